@@ -1,0 +1,1 @@
+"""HTTP, storage and the command line. Imports neither the worker nor the core."""

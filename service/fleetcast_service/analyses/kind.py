@@ -1,0 +1,59 @@
+"""What the job machinery needs to know about a kind of analysis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from fleetcast_service.fleets.snapshot import Outline
+from fleetcast_service.schemas import Schema
+
+Cell = str | int | float | bool | None
+Columns = Mapping[str, Sequence[Cell]]
+
+
+class JobRequest(Schema):
+    seed: int | None = Field(
+        None, ge=0, lt=2**53, description="The same request and seed give the same result."
+    )
+    label: str | None = Field(
+        None, min_length=1, max_length=200, description="Your own tag, to find the job again."
+    )
+
+
+class FleetRequest(JobRequest):
+    fleet: str = Field(min_length=1, max_length=200, description="The name of a stored fleet.")
+    revision: int | None = Field(None, ge=1, lt=2**31, description="Default: the latest.")
+    events: list[str] | None = Field(
+        None, min_length=1, description="Event types to count. Default: every `failure` type."
+    )
+    where: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(
+        default_factory=dict, description="Keep the units whose attribute has one of these values."
+    )
+    level: float = Field(0.95, ge=0.5, le=0.999, description="The level of every interval.")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of analysis. Routes, OpenAPI types and storage all follow from this.
+
+    By the time `check` and `seconds` run, `revision`, `seed` and `events` are filled in, and
+    `events` and `where` are known to name things that the fleet has.
+    """
+
+    name: str  # the route: /v1/{name}
+    summary: str
+    request: type[JobRequest]
+    result: type[Schema]
+    # Raises a Problem, or returns the request with every remaining default filled in.
+    check: Callable[[Any, Outline], JobRequest]
+    # A rough estimate of compute time on one core, to pick a queue and refuse the absurd.
+    seconds: Callable[[Any, Outline], float]
+    # The result as one long-format table, for `?format=csv`; or the name of a stored table.
+    as_table: Callable[[Any], Columns] | str
+    # Row types of the stored tables, served at /v1/{name}/{id}/{table}.
+    tables: Mapping[str, type[Schema]] = field(default_factory=dict)
+    # Further routes of this kind's own.
+    router: APIRouter | None = None

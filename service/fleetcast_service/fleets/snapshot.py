@@ -1,0 +1,65 @@
+"""One revision of a fleet, as analyses see it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Role = Literal["failure", "maintenance", "subsystem", "scheduled_subsystem", "ignore"]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a request can be checked against without reading any rows."""
+
+    fleet_id: int
+    name: str
+    revision: int
+    time_unit: str | None
+    as_of: date | None  # set exactly when the fleet is dated
+    units: int
+    active_units: int
+    exposure: float  # observed time, summed over units
+    latest_end: float  # the greatest age observed
+    event_counts: Mapping[str, int]  # by type, with `count` applied
+    roles: Mapping[str, Role]  # for every type
+    has_costs: bool
+    attributes: Sequence[str]
+    covariates: Sequence[str]  # the columns of the readings
+
+
+@dataclass(frozen=True)
+class ReadingRows:
+    unit: NDArray[np.int64]
+    time: NDArray[np.float64]
+    value: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every row, with dates turned into ages, in an order that does not depend on the upload.
+
+    Units and event types are in natural order. Other rows hold an index into those, and are
+    sorted by unit, then time, then their other columns.
+    """
+
+    outline: Outline
+    unit_ids: Sequence[str]
+    unit_end: NDArray[np.float64]
+    unit_retired: NDArray[np.bool_]
+    unit_in_service: NDArray[np.float64] | None  # days since 1970-01-01, for dated fleets
+    attributes: Mapping[str, Sequence[str | None]]
+    window_unit: NDArray[np.int64]  # a unit seen from new has the one window (0, end]
+    window_start: NDArray[np.float64]
+    window_end: NDArray[np.float64]
+    event_types: Sequence[str]
+    event_unit: NDArray[np.int64]
+    event_time: NDArray[np.float64]
+    event_type: NDArray[np.int64]
+    event_count: NDArray[np.int64]  # at least 1
+    event_cost: NDArray[np.float64]  # of the whole row; NaN when not given
+    event_since: NDArray[np.float64]  # NaN for an exact time
+    readings: Mapping[str, ReadingRows]

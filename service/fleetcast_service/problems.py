@@ -1,0 +1,40 @@
+"""Errors that reach the caller, as RFC 9457 problem documents."""
+
+from collections.abc import Mapping, Sequence
+
+from pydantic import Field
+
+from fleetcast_service.schemas import Schema
+
+
+class Fault(Schema):
+    """One thing that is wrong, at a request field or at a place in a file."""
+
+    message: str
+    field: str | None = Field(None, examples=["model.family"])
+    file: str | None = None
+    row: int | None = Field(None, description="Counted from 1, as an editor shows it.")
+    column: str | None = None
+
+
+class Problem(Exception):
+    """Raise to refuse a request, or to fail a job. `code` ends the document's stable `type`."""
+
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        errors: Sequence[Fault] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.code = code
+        self.detail = detail
+        self.errors = list(errors)
+        self.headers = dict(headers or {})
+
+
+def invalid_field(field: str, message: str) -> Problem:
+    return Problem(422, "invalid-request", message, [Fault(field=field, message=message)])

@@ -1,0 +1,29 @@
+"""Array types, and the few operations on per-unit offsets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def offsets_from_sizes(sizes: Ints) -> Ints:
+    """Rows `offsets[i]:offsets[i + 1]` belong to unit `i`."""
+    offsets = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def offsets_of(owner: Ints, units: int) -> Ints:
+    """Offsets for rows that are sorted by `owner`."""
+    return offsets_from_sizes(np.bincount(owner, minlength=units))
+
+
+def owners_of(offsets: Ints) -> Ints:
+    """The unit of each row."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))

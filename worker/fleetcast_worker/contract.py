@@ -1,0 +1,42 @@
+"""What a handler is given and what it returns: `handle(request, job) -> Outcome`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from fleetcast_core.arrays import Arrays
+from fleetcast_core.notices import Notice
+from fleetcast_core.runner import Runner
+from fleetcast_service.analyses.kind import Columns
+from fleetcast_service.fleets.snapshot import Snapshot
+from fleetcast_service.schemas import Schema
+
+
+@dataclass(frozen=True)
+class EarlierJob:
+    """A job that succeeded, for a handler that builds on it."""
+
+    request: Mapping[str, Any]
+    result: Mapping[str, Any]
+    arrays: Arrays
+
+
+class Job(Protocol):
+    @property
+    def runner(self) -> Runner: ...
+
+    def snapshot(self, revision: int | None = None) -> Snapshot:
+        """The job's fleet, at the job's revision unless another is named."""
+
+    def earlier(self, kind: str, job_id: str) -> EarlierJob:
+        """Another job of the same fleet; a Problem if there is none that succeeded."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Stored in one transaction with the job's final state."""
+
+    result: Schema
+    warnings: Sequence[Notice] = ()
+    tables: Mapping[str, Columns] = field(default_factory=dict)  # as named in the Kind
+    arrays: Arrays = field(default_factory=dict)  # kept for later jobs, never served as they are

@@ -1,0 +1,68 @@
+"""From a stored snapshot and a request to the fleet that the core analyses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fleetcast_core.arrays import Bools, offsets_of
+from fleetcast_core.fleet import Actions, Events, Fleet, Readings, Windows
+from fleetcast_core.notices import Unsuitable
+from fleetcast_service.analyses.kind import FleetRequest
+from fleetcast_service.fleets.snapshot import Role, Snapshot
+
+
+def requested_fleet(snapshot: Snapshot, request: FleetRequest) -> Fleet:
+    """The units that match `where`, counting the types in `events`."""
+    fleet = _whole_fleet(snapshot, set(request.events or ()))
+    return fleet.select(_matching(fleet, request.where)) if request.where else fleet
+
+
+def _whole_fleet(snapshot: Snapshot, wanted: set[str]) -> Fleet:
+    units = len(snapshot.unit_ids)
+    counted = np.array([name in wanted for name in snapshot.event_types], dtype=bool)
+    rows = counted[snapshot.event_type]
+
+    def actions(role: Role) -> Actions:
+        has_role = [snapshot.outline.roles[name] == role for name in snapshot.event_types]
+        chosen = (np.array(has_role, dtype=bool) & ~counted)[snapshot.event_type]
+        return Actions(offsets_of(snapshot.event_unit[chosen], units), snapshot.event_time[chosen])
+
+    return Fleet(
+        unit_ids=snapshot.unit_ids,
+        end=snapshot.unit_end,
+        retired=snapshot.unit_retired,
+        event_types=[name for name in snapshot.event_types if name in wanted],
+        events=Events(
+            offsets=offsets_of(snapshot.event_unit[rows], units),
+            time=snapshot.event_time[rows],
+            type=(np.cumsum(counted) - 1)[snapshot.event_type[rows]],
+            count=snapshot.event_count[rows],
+            cost=snapshot.event_cost[rows],
+            since=snapshot.event_since[rows],
+        ),
+        windows=Windows(
+            offsets_of(snapshot.window_unit, units), snapshot.window_start, snapshot.window_end
+        ),
+        maintenance=actions("maintenance"),
+        subsystem=actions("subsystem"),
+        scheduled_subsystem=actions("scheduled_subsystem"),
+        attributes=snapshot.attributes,
+        readings={
+            name: Readings(offsets_of(column.unit, units), column.time, column.value)
+            for name, column in snapshot.readings.items()
+        },
+        in_service=snapshot.unit_in_service,
+    )
+
+
+def _matching(fleet: Fleet, where: Mapping[str, Sequence[str]]) -> Bools:
+    keep = np.ones(fleet.units, dtype=bool)
+    for name, values in where.items():
+        allowed = set(values)
+        keep &= [value in allowed for value in fleet.attributes[name]]
+        if not keep.any():
+            some = ", ".join(repr(level) for level in fleet.levels(name)[0][:10])
+            raise Unsuitable(
+                f"No unit matches `where`. The values of {name!r} include {some}.", f"where.{name}"
+            )
+    return keep

@@ -1,0 +1,1 @@
+"""One module per kind of analysis, named as its folder in the service, with a `handle`."""
