@@ -1,6 +1,7 @@
 """Errors that reach the caller, as RFC 9457 problem documents."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pydantic import Field
 
@@ -15,6 +16,16 @@ class Fault(Schema):
     file: str | None = None
     row: int | None = Field(None, description="Counted from 1, as an editor shows it.")
     column: str | None = None
+
+
+class ProblemDocument(Schema):
+    """Why a request was refused, or a job failed."""
+
+    type: str = Field(description="Stable, for programs.", examples=["/problems/invalid-request"])
+    title: str = Field(examples=["Invalid request"])
+    status: int = Field(examples=[422])
+    detail: str = Field(description="The cause and what to do about it.")
+    errors: list[Fault]
 
 
 class Problem(Exception):
@@ -34,6 +45,24 @@ class Problem(Exception):
         self.detail = detail
         self.errors = list(errors)
         self.headers = dict(headers or {})
+
+    def document(self) -> dict[str, Any]:
+        """As `ProblemDocument`, ready for JSON."""
+        return {
+            "type": f"/problems/{self.code}",
+            "title": self.code.replace("-", " ").capitalize(),
+            "status": self.status,
+            "detail": _storable(self.detail),
+            "errors": [
+                {key: _storable(value) for key, value in fault if value is not None}
+                for fault in self.errors
+            ],
+        }
+
+
+def _storable(value: Any) -> Any:
+    """Messages quote the caller's text, which may hold half of a surrogate pair."""
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def invalid_field(field: str, message: str) -> Problem:

@@ -1,8 +1,10 @@
 """What a handler is given and what it returns: `handle(request, job) -> Outcome`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
+
+from sqlalchemy import Connection
 
 from fleetcast_core.arrays import Arrays
 from fleetcast_core.notices import Notice
@@ -40,3 +42,5 @@ class Outcome:
     warnings: Sequence[Notice] = ()
     tables: Mapping[str, Columns] = field(default_factory=dict)  # as named in the Kind
     arrays: Arrays = field(default_factory=dict)  # kept for later jobs, never served as they are
+    # Further writes in that transaction. A Problem raised here fails the job and stores nothing.
+    on_commit: Callable[[Connection], object] | None = None

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter
 from pydantic import Field
+from sqlalchemy import Connection
 
-from fleetcast_service.fleets.snapshot import Outline
 from fleetcast_service.schemas import Schema
 
 Cell = str | int | float | bool | None
@@ -40,20 +40,26 @@ class Kind:
     """A kind of analysis. Routes, OpenAPI types and storage all follow from this.
 
     By the time `check` and `seconds` run, `revision`, `seed` and `events` are filled in, and
-    `events` and `where` are known to name things that the fleet has.
+    `events` and `where` are known to name things that the fleet has. A kind whose request is no
+    `FleetRequest` gets None for the outline.
     """
 
     name: str  # the route: /v1/{name}
     summary: str
     request: type[JobRequest]
     result: type[Schema]
-    # Raises a Problem, or returns the request with every remaining default filled in.
-    check: Callable[[Any, Outline], JobRequest]
-    # A rough estimate of compute time on one core, to pick a queue and refuse the absurd.
-    seconds: Callable[[Any, Outline], float]
+    # (request, outline): raises a Problem, or returns the request with every default filled in.
+    check: Callable[[Any, Any], JobRequest]
+    # (request, outline): roughly the time on one core, to pick a queue and refuse the absurd.
+    seconds: Callable[[Any, Any], float]
     # The result as one long-format table, for `?format=csv`; or the name of a stored table.
     as_table: Callable[[Any], Columns] | str
     # Row types of the stored tables, served at /v1/{name}/{id}/{table}.
     tables: Mapping[str, type[Schema]] = field(default_factory=dict)
     # Further routes of this kind's own.
     router: APIRouter | None = None
+    # (request, outline, connection): as `check` and just before it, for what needs the database,
+    # such as `jobs.results.earlier_job`.
+    check_stored: Callable[[Any, Any, Connection], JobRequest] | None = None
+    # The name of the fleet that a request will store. It must be free, and the caller's to use.
+    new_fleet: Callable[[Any], str] | None = None

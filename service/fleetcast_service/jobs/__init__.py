@@ -1,0 +1,1 @@
+"""Jobs. The database owns them; a message only wakes a worker."""

@@ -1,0 +1,25 @@
+"""Who is asking."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, true
+
+from fleetcast_service.problems import Problem
+
+
+@dataclass(frozen=True)
+class Caller:
+    """The default is the local user of a service that has no keys."""
+
+    key_id: str = ""
+    may_write: bool = True
+    fleets: frozenset[str] | None = None  # None: every fleet
+
+    def sees(self, fleet_name: ColumnElement[str]) -> ColumnElement[bool]:
+        """The condition that keeps a list to this caller's fleets."""
+        return true() if self.fleets is None else fleet_name.in_(sorted(self.fleets))
+
+    def require_fleet(self, name: str) -> None:
+        """The refusal is the same whether or not the fleet exists."""
+        if self.fleets is not None and name not in self.fleets:
+            raise Problem(403, "forbidden", f"This key is not for the fleet {name!r}.")

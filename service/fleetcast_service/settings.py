@@ -1,0 +1,58 @@
+"""Every `FLEETCAST_*` setting."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="FLEETCAST_", env_ignore_empty=True, hide_input_in_errors=True
+    )
+
+    data_dir: Path = Path(".fleetcast")
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    cors_origins: Annotated[list[str], NoDecode] = []
+    max_upload_mb: int = Field(512, ge=1)
+    max_queued_jobs: int = Field(1000, ge=1)
+
+    concurrency: int = Field(1, ge=1)
+    threads: int | None = Field(None, ge=1)
+    job_seconds: float = Field(3600, gt=0)
+    job_memory_mb: int = Field(8192, ge=64)
+    lease_seconds: float = Field(15, ge=1)
+    retention_days: float = Field(90, ge=0)
+
+    log_format: Literal["json", "text"] | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _split_at_commas(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [origin.strip().rstrip("/") for origin in value.split(",") if origin.strip()]
+        return value
+
+    @property
+    def database(self) -> str:
+        """The database's URL: the one given, or a SQLite file in the data folder."""
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return f"sqlite:///{self.data_dir.resolve() / 'fleetcast.db'}"
+
+    def as_environment(self) -> dict[str, str]:
+        """The variables that give a child process these same settings."""
+        variables = {}
+        for name, value in self:
+            if isinstance(value, SecretStr):
+                value = value.get_secret_value()
+            elif isinstance(value, list):
+                value = ",".join(value)
+            variables[f"FLEETCAST_{name.upper()}"] = "" if value is None else str(value)
+        return variables
