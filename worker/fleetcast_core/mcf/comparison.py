@@ -1,0 +1,56 @@
+"""Whether two groups of units fail alike."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from fleetcast_core.arrays import Floats
+from fleetcast_core.mcf.curve import Curve, Sample
+from fleetcast_core.mcf.trend import Significance
+
+
+def difference(first: Curve, second: Curve) -> Curve:
+    """First less second, for independent groups that were read off at the same ages."""
+    return Curve(
+        first.time,
+        first.at_risk + second.at_risk,
+        first.mcf - second.mcf,
+        np.hypot(first.se, second.se),
+    )
+
+
+def two_sample_test(first: Sample, second: Sample) -> Significance:
+    """The robust test of equal MCFs of Lawless and Nadeau (1995), two-sided.
+
+    U = Σ_k r1·r2/(r1 + r2) · (mean1 − mean2) over event times. Its variance is estimated from
+    each unit's own share of U, so the events need not be Poisson.
+    """
+    ages = np.union1d(first.time, second.time)
+    sizes = [sample.risk.size_at(ages) for sample in (first, second)]
+    weight = sizes[0] * sizes[1] / np.maximum(sizes[0] + sizes[1], 1)
+    if any(size[weight > 0].max(initial=0) < 2 for size in sizes):
+        return Significance()
+    score1, variance1 = _score(first, ages, weight)
+    score2, variance2 = _score(second, ages, weight)
+    if variance1 + variance2 <= 1e-24 * (score1**2 + score2**2):
+        return Significance()
+    statistic = (score1 - score2) / np.sqrt(variance1 + variance2)
+    return Significance(float(statistic), float(2 * ndtr(-abs(statistic))))
+
+
+def _score(sample: Sample, ages: Floats, weight: Floats) -> tuple[float, float]:
+    risk = sample.risk
+    at_risk = np.maximum(risk.size_at(ages), 1)
+    point = np.searchsorted(ages, sample.time)
+    weighted = sample.amount * (weight / at_risk)[point]
+    expected = np.zeros(len(ages) + 1)
+    np.cumsum(np.bincount(point, weighted, len(ages)) / at_risk, out=expected[1:])
+
+    def expected_by(age: Floats) -> Floats:
+        return expected[np.searchsorted(ages, age, side="right")]
+
+    residual = (
+        np.bincount(sample.unit, weighted, risk.units)
+        - np.bincount(risk.exit_unit, expected_by(risk.exit), risk.units)
+        + np.bincount(risk.entry_unit, expected_by(risk.entry), risk.units)
+    )
+    return float(weighted.sum()), float(residual @ residual)
