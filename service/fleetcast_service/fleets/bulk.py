@@ -1,0 +1,82 @@
+"""Moves whole columns into and out of the database."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from sqlalchemy import Connection, Select, Table
+
+_ROWS_AT_ONCE = 20_000
+_SQLITE_ROWS_IN_A_STATEMENT = 500
+_WORTH_NEW_STATISTICS = 20_000
+_VALUES_IN_A_LIST = 5000
+
+
+def insert_columns(
+    connection: Connection,
+    table: Table,
+    constants: Mapping[str, int],
+    columns: Mapping[str, NDArray[Any]],
+) -> None:
+    """NaN and None are stored as null."""
+    size = len(next(iter(columns.values())))
+    if not size:
+        return
+    given = {name: column for name, column in columns.items() if not _is_null(column).all()}
+    names = ", ".join(f'"{name}"' for name in (*constants, *given))
+    blocks = _blocks(size, list(constants.values()), list(given.values()))
+    if connection.dialect.name == "sqlite":
+        marks = f"({','.join('?' * (len(constants) + len(given)))})"
+        for block in blocks:
+            for start in range(0, len(block), _SQLITE_ROWS_IN_A_STATEMENT):
+                rows = block[start : start + _SQLITE_ROWS_IN_A_STATEMENT]
+                connection.exec_driver_sql(
+                    f"INSERT INTO {table.name} ({names}) VALUES {','.join([marks] * len(rows))}",
+                    tuple(rows.ravel().tolist()),
+                )
+        return
+    driver: Any = connection.connection.driver_connection
+    with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+        for block in blocks:
+            for row in block.tolist():
+                copy.write_row(row)
+    if size >= _WORTH_NEW_STATISTICS:
+        # Until it has seen the new fleet, the planner takes it for one row, and scans all of it.
+        connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name}")
+
+
+def select_columns(
+    connection: Connection, query: Select[*tuple[Any, ...]], *dtypes: DTypeLike
+) -> list[NDArray[Any]]:
+    """An array for each column of the query. Null becomes NaN among floats."""
+    parts: list[list[NDArray[Any]]] = [[np.empty(0, dtype)] for dtype in dtypes]
+    with connection.execute(query) as result:
+        # Straight from the driver's cursor: a Row object for each row would double the time.
+        while rows := result.cursor.fetchmany(_ROWS_AT_ONCE):
+            block = np.array(rows, dtype=object)
+            for position, dtype in enumerate(dtypes):
+                parts[position].append(block[:, position].astype(dtype))
+    return [np.concatenate(column) for column in parts]
+
+
+def in_lists(values: Sequence[Any], size: int = _VALUES_IN_A_LIST) -> Iterator[Sequence[Any]]:
+    """Pieces that are short enough for an SQL `IN`."""
+    return (values[start : start + size] for start in range(0, len(values), size))
+
+
+def _is_null(column: NDArray[Any]) -> NDArray[np.bool_]:
+    return column == np.array(None) if column.dtype == object else column != column
+
+
+def _blocks(
+    size: int, constants: Sequence[int], columns: Sequence[NDArray[Any]]
+) -> Iterator[NDArray[np.object_]]:
+    for start in range(0, size, _ROWS_AT_ONCE):
+        block = np.empty((min(_ROWS_AT_ONCE, size - start), len(constants) + len(columns)), object)
+        block[:, : len(constants)] = constants
+        for position, column in enumerate(columns, len(constants)):
+            part = column[start : start + _ROWS_AT_ONCE]
+            block[:, position] = part
+            block[part != part, position] = None
+        yield block

@@ -1,0 +1,115 @@
+"""How fleets are stored.
+
+A PUT starts a history, known by its revision number, the `base`. Appends add rows to that history
+and change none, so revision `r` is the rows of its base whose `revision` is at most `r`.
+
+Times are stored as they were given: ages, or in a dated fleet days since 1970-01-01. Moving `as_of`
+or mending an in-service date therefore rewrites no event.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    PrimaryKeyConstraint,
+    Table,
+    Text,
+    text,
+)
+
+from fleetcast_service.store.database import Moment, metadata
+
+fleets = Table(
+    "fleets",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("revision", Integer, nullable=False),  # the latest
+    Column("created_at", Moment, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+revisions = Table(
+    "fleet_revisions",
+    metadata,
+    Column("fleet_id", ForeignKey(fleets.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("revision", Integer, primary_key=True),
+    Column("base", Integer, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("summary", JSON, nullable=False),
+)
+
+append_keys = Table(
+    "fleet_append_keys",
+    metadata,
+    Column("fleet_id", ForeignKey(fleets.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("reply", JSON, nullable=False),
+)
+
+
+def _history_columns() -> list[Column[Any]]:
+    # No foreign key: PostgreSQL checks one row by row, which takes longer than the load itself.
+    names = ("fleet_id", "base", "revision", "unit")
+    return [Column(name, Integer, nullable=False) for name in names]
+
+
+# One row for each state that a unit has been in. `unit` is its number within the history.
+units = Table(
+    "fleet_units",
+    metadata,
+    *_history_columns(),
+    Column("superseded", Integer),  # the revision that holds its next state
+    Column("name", Text, nullable=False),
+    Column("in_service", Double),
+    Column("end", Double),
+    Column("retired", Boolean, nullable=False),
+    Column("windows", Text),  # JSON [[start, end], ...]; null when it is observed from new
+    Column("attributes", Text),  # JSON {name: value}
+    # These let an append be checked without reading the unit's rows.
+    Column("first_time", Double),
+    Column("last_event", Double),
+    Column("events", BigInteger, nullable=False),
+    PrimaryKeyConstraint("fleet_id", "base", "unit", "revision"),
+    Index(None, "fleet_id", "base", "name"),
+    sqlite_with_rowid=False,
+)
+
+_HAS_ID = text("id IS NOT NULL")
+
+events = Table(
+    "fleet_events",
+    metadata,
+    *_history_columns(),
+    Column("time", Double, nullable=False),
+    Column("position", Integer, nullable=False),  # tells equal rows apart
+    Column("event", Text, nullable=False),
+    Column("count", Integer, nullable=False),
+    Column("cost", Double),
+    Column("since", Double),
+    Column("id", Text),
+    PrimaryKeyConstraint("fleet_id", "base", "unit", "time", "position"),
+    Index(
+        None, "fleet_id", "base", "id", unique=True, sqlite_where=_HAS_ID, postgresql_where=_HAS_ID
+    ),
+    sqlite_with_rowid=False,
+)
+
+readings = Table(
+    "fleet_readings",
+    metadata,
+    *_history_columns(),
+    Column("time", Double, nullable=False),
+    Column("covariate", Integer, nullable=False),  # an index into the summary's `covariates`
+    Column("value", Double, nullable=False),
+    PrimaryKeyConstraint("fleet_id", "base", "unit", "time", "covariate", "revision"),
+    sqlite_with_rowid=False,
+)

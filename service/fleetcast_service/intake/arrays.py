@@ -1,0 +1,87 @@
+"""Tables as columns of equal length."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Objects = NDArray[np.object_]
+Texts = np.ndarray[Any, Any]  # of dtype TEXT, which needs no Python object for a cell
+
+TEXT = np.dtypes.StringDType()
+
+_DIGITS = re.compile(r"([0-9]{1,18})")
+_AT_ONCE = 50_000
+
+
+@dataclass
+class Columns:
+    """Every field that is an array is a column."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if isinstance(value, np.ndarray)}
+
+    def take(self, rows: Bools | Ints) -> Self:
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+
+    def joined(self, other: Self) -> Self:
+        theirs = other.columns()
+        both = {name: np.concatenate([own, theirs[name]]) for name, own in self.columns().items()}
+        return replace(self, **both)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns().values())))
+
+
+def objects(values: Iterable[Any]) -> Objects:
+    return np.fromiter(values, dtype=object)
+
+
+def nothing(size: int) -> Floats:
+    return np.full(size, np.nan)
+
+
+def factorize(values: NDArray[Any]) -> tuple[list[Any], Ints]:
+    """The distinct values in order of appearance, and each value's index among them."""
+    seen: dict[Any, int] = {}
+    codes = np.empty(len(values), dtype=np.int64)
+    for start in range(0, len(values), _AT_ONCE):
+        part = values[start : start + _AT_ONCE].tolist()
+        codes[start : start + _AT_ONCE] = [seen.setdefault(value, len(seen)) for value in part]
+    return list(seen), codes
+
+
+def repeats(*sorted_columns: NDArray[Any]) -> Bools:
+    """The rows that equal the row before, where NaN equals NaN."""
+    same = np.ones(len(sorted_columns[0]), dtype=bool)
+    same[:1] = False
+    for column in sorted_columns:
+        after, before = column[1:], column[:-1]
+        same[1:] &= (after == before) | ((after != after) & (before != before))
+    return same
+
+
+def natural_key(text: str) -> tuple[list[str | int], str]:
+    """Sorts `2` before `10`, as the core does."""
+    parts: list[Any] = _DIGITS.split(text.casefold())
+    parts[1::2] = map(int, parts[1::2])
+    return parts, text
+
+
+def natural_order(names: Sequence[str] | Objects) -> Ints:
+    keys = list(map(natural_key, names))
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
+
+
+def ranks(order: Ints) -> Ints:
+    """Where each item ends up when the items are taken in `order`."""
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return rank
