@@ -42,6 +42,15 @@ def api(database):
         yield client
 
 
+@pytest.fixture(scope="session")
+def service(new_database_url, tmp_path_factory):
+    """An HTTP client of `fleetcast serve`, with its real worker. Shared by the whole run."""
+    from tests.support.processes import serving
+
+    with serving(tmp_path_factory.mktemp("service"), database_url=new_database_url()) as client:
+        yield client
+
+
 @pytest.fixture
 def name():
     """A fleet name that no other test uses."""

@@ -1,27 +1,111 @@
 """The API."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
 
+from fleetcast_service import __version__
+from fleetcast_service.analyses.catalog import kinds
+from fleetcast_service.analyses.routes import routes_of
+from fleetcast_service.jobs.broker import Broker
+from fleetcast_service.jobs.routes import router as job_routes
+from fleetcast_service.jobs.waiting import Watcher
+from fleetcast_service.keys.gate import PUBLIC_PATHS, Gate
+from fleetcast_service.operations.metrics import Metrics
+from fleetcast_service.operations.routes import router as operation_routes
 from fleetcast_service.settings import Settings
 from fleetcast_service.store.database import Database
 from fleetcast_service.web.errors import install_error_handlers, problems
+from fleetcast_service.web.middleware import Answered, Limited, Observed
+
+_DESCRIPTION = """
+Forecasts failures in fleets of repairable machines.
+
+1. `PUT /v1/fleets/{name}` stores a fleet's history.
+2. `POST /v1/forecasts`, or another analysis, starts a job. With the header `Prefer: wait=60`
+   the reply holds the result; without it, ask again at the reply's `Location`.
+
+Every table also comes as CSV (`?format=csv`). Errors are `application/problem+json`.
+"""
+_SHOWN_TO_BROWSERS = ["Content-Disposition", "ETag", "Location", "Retry-After", "X-Request-ID"]
 
 
-def create_app(settings: Settings) -> FastAPI:
-    app = FastAPIOffline(title="Fleetcast", redoc_url=None)
-    app.state.settings = settings
-    app.state.database = Database(settings.database)
-    install_error_handlers(app)
+def create_app(settings: Settings, own_key: str | None = None) -> FastAPI:
+    """`own_key` lets the process that runs the API call it, whatever keys are stored."""
+    app = FastAPIOffline(
+        title="Fleetcast",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=_lifespan,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
+    )
+    state = app.state
+    state.settings = settings
+    state.database = Database(settings.database)
+    state.broker = Broker(settings.broker)
+    state.watcher = Watcher(state.database)
+    state.metrics = Metrics(state.database, state.broker)
+    state.public_paths = list(PUBLIC_PATHS)
+
+    routers = []
     if find_spec("fleetcast_service.fleets.routes"):
-        router = import_module("fleetcast_service.fleets.routes").router
+        routers.append(import_module("fleetcast_service.fleets.routes").router)
+    for kind in kinds().values():
+        routers += [routes_of(kind), *([kind.router] if kind.router else [])]
+    for router in (*routers, job_routes):
         app.include_router(router, responses=problems(400, 401, 403, 422, 503))
+    app.include_router(operation_routes)
+    if find_spec("fleetcast_service.pages"):
+        import_module("fleetcast_service.pages").install(app)
+    app.openapi = cache(partial(_completed_openapi, app.openapi))  # type: ignore[method-assign]
 
-    @app.get("/readyz")
-    def ready() -> dict[str, str]:
-        return {}
-
+    # From the innermost to the outermost.
+    install_error_handlers(app)
+    app.add_middleware(Limited, settings.max_upload_mb)
+    app.add_middleware(Gate, settings, state.watcher, state.public_paths, own_key)
+    app.add_middleware(Answered)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=_SHOWN_TO_BROWSERS,
+        )
+    app.add_middleware(Observed, state.metrics)
     return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    yield
+    app.state.broker.close()
+    app.state.database.close()
+
+
+def _completed_openapi(generate: Any) -> dict[str, Any]:
+    """Adds what the middleware does, which FastAPI cannot see."""
+    document = generate()
+    document["components"]["securitySchemes"] = {
+        "apiKey": {
+            "type": "http",
+            "scheme": "bearer",
+            "description": "Needed once `fleetcast keys create` has made a first key.",
+        }
+    }
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if path not in PUBLIC_PATHS:
+                operation["security"] = [{"apiKey": []}, {}]
+    return document

@@ -1,5 +1,6 @@
 """Every `FLEETCAST_*` setting."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -20,14 +21,14 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     cors_origins: Annotated[list[str], NoDecode] = []
     max_upload_mb: int = Field(512, ge=1)
-    max_queued_jobs: int = Field(1000, ge=1)
+    max_queued_jobs: int = Field(1000, ge=1, le=30_000)
 
     concurrency: int = Field(1, ge=1)
     threads: int | None = Field(None, ge=1)
-    job_seconds: float = Field(3600, gt=0)
+    job_seconds: float = Field(3600, gt=0, le=10**7)
     job_memory_mb: int = Field(8192, ge=64)
     lease_seconds: float = Field(15, ge=1)
-    retention_days: float = Field(90, ge=0)
+    retention_days: float = Field(90, ge=0, le=36_500)
 
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -39,12 +40,30 @@ class Settings(BaseSettings):
             return [origin.strip().rstrip("/") for origin in value.split(",") if origin.strip()]
         return value
 
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not re.match(r"postgres(ql)?(\+\w+)?://|sqlite:///[^:]", url.get_secret_value()):
+            raise ValueError("give postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("give the URL of a Redis or Valkey: redis://:PASSWORD@HOST:PORT/0")
+        return url
+
     @property
     def database(self) -> str:
         """The database's URL: the one given, or a SQLite file in the data folder."""
         if self.database_url:
             return self.database_url.get_secret_value()
         return f"sqlite:///{self.data_dir.resolve() / 'fleetcast.db'}"
+
+    @property
+    def broker(self) -> str | None:
+        return self.broker_url.get_secret_value() if self.broker_url else None
 
     def as_environment(self) -> dict[str, str]:
         """The variables that give a child process these same settings."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from fastapi import APIRouter
+from numpy.typing import NDArray
 from pydantic import Field
 from sqlalchemy import Connection
 
 from fleetcast_service.schemas import Schema
 
 Cell = str | int | float | bool | None
-Columns = Mapping[str, Sequence[Cell]]
+Columns = Mapping[str, Sequence[Cell] | NDArray[Any]]
 
 
 class JobRequest(Schema):

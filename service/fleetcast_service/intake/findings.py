@@ -76,7 +76,7 @@ class Findings:
 
 def unreadable(file: str, message: str, row: int | None = None, option: str = "") -> Problem:
     """The refusal of a whole file. `option` names the one that would settle it."""
-    fault = Fault(file=file, row=row, message=message, field=option and f"options.{option}" or None)
+    fault = Fault(file=file, row=row, message=message, field=(option and f"options.{option}") or None)
     return Problem(422, "unreadable-file", f"{file}: {message}", [fault])
 
 

@@ -14,16 +14,20 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     Engine,
+    Float,
     Integer,
     MetaData,
     Table,
     TypeDecorator,
     create_engine,
     event,
+    exc,
     make_url,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import URL
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
 
 metadata = MetaData(
     naming_convention={
@@ -55,6 +59,26 @@ class Moment(TypeDecorator[datetime]):
 
 def now() -> datetime:
     return datetime.now(UTC)
+
+
+class Clock(FunctionElement[float]):
+    """Seconds since 1970 by the database's clock, the one clock that all machines share."""
+
+    type = Float()
+    inherit_cache = True
+
+
+@compiles(Clock)
+def _clock(element: Clock, compiler: Any, **_: Any) -> str:
+    if compiler.dialect.name == "sqlite":
+        return "((julianday('now') - 2440587.5) * 86400.0)"
+    return "date_part('epoch', clock_timestamp())"
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is out of reach for now, so that the same call may work later."""
+    lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
+    return lost or isinstance(error, exc.OperationalError | exc.TimeoutError)
 
 
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
@@ -135,7 +159,7 @@ def _postgresql(address: URL, connections: int) -> Engine:
     return create_engine(
         address.set(drivername="postgresql+psycopg", query={**patience, **address.query}),
         pool_size=connections,
-        max_overflow=0,
+        max_overflow=max(connections, 6),
         pool_pre_ping=True,
         pool_use_lifo=True,
         hide_parameters=True,

@@ -8,10 +8,10 @@ import orjson
 import structlog
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 
 from fleetcast_service.problems import Fault, Problem
+from fleetcast_service.store.database import is_outage
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_FAULTS = 50
@@ -51,12 +51,14 @@ def invalid_request(errors: Sequence[Mapping[str, Any]], within: str = "") -> Pr
     return Problem(422, "invalid-request", detail, faults)
 
 
-def unavailable(error: Exception) -> Problem | None:
-    """The problem to report if `error` means that the database is out of reach for now."""
-    lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
-    if lost or isinstance(error, exc.OperationalError | exc.TimeoutError):
+def unexpected(error: Exception) -> Problem:
+    """Logs the cause, and tells the caller nothing of it."""
+    if is_outage(error):
+        log.warning("database unavailable", cause=str(getattr(error, "orig", error)))
         return Problem(503, "unavailable", _MEANINGS[503], headers={"Retry-After": "2"})
-    return None
+    log.error("request failed", exc_info=error)
+    detail = "Fleetcast has a fault. Its log has the cause, under this reply's X-Request-ID."
+    return Problem(500, "internal-error", detail)
 
 
 def install_error_handlers(app: FastAPI) -> None:
@@ -100,6 +102,8 @@ async def _on_http_error(request: Request, error: Any) -> Response:
             request.url.path[:200], request.app.openapi()["paths"], 1, 0.8
         ):
             detail = f"There is no such route. Did you mean {close[0]}?"
+    elif error.status_code == 413:
+        code = "too-large"
     elif error.status_code == 405:
         code, detail = "method-not-allowed", f"This route does not take {request.method}."
     return problem_response(Problem(error.status_code, code, detail, headers=headers))

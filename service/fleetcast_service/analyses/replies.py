@@ -1,0 +1,71 @@
+"""A job, or one of its tables, as an HTTP reply."""
+
+from functools import lru_cache
+from typing import Any
+
+from fastapi import Response
+from sqlalchemy import Row
+
+from fleetcast_service.analyses.kind import Kind
+from fleetcast_service.jobs.packing import StoredTable
+from fleetcast_service.jobs.results import require_success, stored_table
+from fleetcast_service.jobs.schemas import UNFINISHED, as_json, job_document
+from fleetcast_service.problems import invalid_field
+from fleetcast_service.store.database import Database
+from fleetcast_service.web.csv_tables import csv_response
+from fleetcast_service.web.paging import PageRequest, cursor_at
+
+
+def job_as_json(job: Row[Any], status: int = 200, **headers: str) -> Response:
+    if job.status in UNFINISHED:
+        headers["Retry-After"] = "1"
+    headers |= _cache_headers(job, as_csv=False)
+    return Response(as_json(job_document(job)), status, headers, "application/json")
+
+
+def job_as_csv(db: Database, kind: Kind, job: Row[Any]) -> Response:
+    require_success(job)
+    if isinstance(kind.as_table, str):
+        table = _table(db, job.id, kind.as_table)
+    else:
+        table = StoredTable(kind.as_table(kind.result.model_validate_json(job.result)))
+    rows, headers = table.rows(table.order(None)), _cache_headers(job, as_csv=True)
+    return csv_response(f"{job.fleet}-{kind.name}", list(table.columns), rows, headers)
+
+
+def not_modified(job: Row[Any], as_csv: bool, if_none_match: str | None) -> Response | None:
+    headers = _cache_headers(job, as_csv)
+    held = {tag.strip().removeprefix("W/") for tag in (if_none_match or "").split(",")}
+    return Response(None, 304, headers) if held & {headers["ETag"], "*"} else None
+
+
+def table_reply(
+    db: Database, job: Row[Any], name: str, sort: str | None, page: PageRequest | None
+) -> Response:
+    """A page of JSON, or with no `page` the whole as CSV."""
+    require_success(job)
+    table = _table(db, job.id, name)
+    if sort is not None and table.columns and sort.removeprefix("-") not in table.columns:
+        columns = ", ".join(table.columns)
+        raise invalid_field("sort", f"There is no such column. There are: {columns}.")
+    order = table.order(sort if table.columns else None)
+    if page is None:
+        header = list(table.columns)
+        return csv_response(f"{job.fleet}-{job.kind}-{name}", header, table.rows(order))
+    start = page.position(0)
+    end = start + page.limit
+    items = list(table.objects(order[start:end]))
+    document = {"items": items, "next": cursor_at(end) if end < table.length else None}
+    return Response(as_json(document), headers={"Vary": "Accept"}, media_type="application/json")
+
+
+@lru_cache(maxsize=4)  # a stored table never changes, and a client reads it page by page
+def _table(db: Database, job_id: str, name: str) -> StoredTable:
+    with db.glance() as connection:
+        return stored_table(connection, job_id, name)
+
+
+def _cache_headers(job: Row[Any], as_csv: bool) -> dict[str, str]:
+    state = f"{job.status}-{job.attempt}-{job.progress:g}"
+    tag = f'"{job.id}-{state}-{"csv" if as_csv else "json"}"'
+    return {"ETag": tag, "Cache-Control": "private, no-cache", "Vary": "Accept"}

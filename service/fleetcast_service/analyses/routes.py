@@ -1,0 +1,174 @@
+"""The routes that every kind of analysis has, typed by its own schemas."""
+
+from typing import Annotated, Any
+
+from anyio import to_thread
+from fastapi import APIRouter, Header, Query, Request, Response
+from pydantic import Field, create_model
+from sqlalchemy import Connection, Row, select
+
+from fleetcast_service.analyses import replies
+from fleetcast_service.analyses.kind import FleetRequest, Kind
+from fleetcast_service.fleets.reading import load_outline
+from fleetcast_service.jobs.results import find_job
+from fleetcast_service.jobs.schemas import UNFINISHED, JobSummary
+from fleetcast_service.jobs.submitting import submit
+from fleetcast_service.jobs.tables import jobs
+from fleetcast_service.jobs.waiting import Patience, Watcher
+from fleetcast_service.problems import Problem
+from fleetcast_service.schemas import Schema
+from fleetcast_service.web.csv_tables import ALSO_CSV, WantsCsv
+from fleetcast_service.web.dependencies import Calling, Db
+from fleetcast_service.web.errors import problems
+from fleetcast_service.web.paging import Page, Paging
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        description="The same key and request again give the first job, not a second.",
+    ),
+]
+IfNoneMatch = Annotated[str | None, Header(description="The `ETag` of the copy that you hold.")]
+Sort = Annotated[str | None, Query(description="A column, or `-column` for the greatest first.")]
+
+_NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "Your copy is current."}}
+_ACCEPTED = {
+    "description": "The job is stored and has not ended yet.",
+    "headers": {
+        "Location": {"description": "Where to ask for it.", "schema": {"type": "string"}},
+        "Retry-After": {"description": "Seconds until then.", "schema": {"type": "integer"}},
+    },
+}
+
+
+def routes_of(kind: Kind) -> APIRouter:
+    router = APIRouter(tags=[kind.name])
+    result: Any = kind.result | None
+    job_type = create_model(
+        kind.name.title().replace("-", "").removesuffix("s") + "Job",
+        __base__=JobSummary,
+        __doc__=kind.summary,
+        request=(kind.request, Field(description="With every default filled in.")),
+        result=(result, Field(description="Null until the job has succeeded.")),
+    )
+    _add_submit(router, kind, job_type)
+    _add_get(router, kind, job_type)
+    for name, row_type in kind.tables.items():
+        _add_table(router, kind, name, row_type)
+    if issubclass(kind.request, FleetRequest):
+        _add_latest(router, kind, job_type)
+    return router
+
+
+def _add_submit(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
+    async def create(
+        http: Request,
+        body: Any,
+        caller: Calling,
+        patience: Patience,
+        idempotency_key: IdempotencyKey = None,
+    ) -> Response:
+        app = http.app.state
+        job = await to_thread.run_sync(
+            submit, app.database, app.broker, app.settings, caller, kind, body, idempotency_key
+        )
+        job = await app.watcher.wait(job, caller, patience)
+        status = 202 if job.status in UNFINISHED else 200
+        return replies.job_as_json(job, status, Location=f"/v1/{kind.name}/{job.id}")
+
+    create.__annotations__["body"] = kind.request
+    router.post(
+        f"/v1/{kind.name}",
+        name=_operation("create", kind),
+        summary=kind.summary,
+        status_code=202,
+        response_model=job_type,
+        responses={
+            200: {"model": job_type, "description": "The job has ended; `status` says how."},
+            202: _ACCEPTED,
+            **problems(404, 409, 413, 415, 429),
+        },
+    )(create)
+
+
+def _add_get(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
+    @router.get(
+        f"/v1/{kind.name}/{{id}}",
+        name=_operation("get", kind),
+        summary="The job, with its result once it has one",
+        response_model=job_type,
+        responses={**ALSO_CSV, **_NOT_MODIFIED, **problems(404, 409)},
+    )
+    async def get(
+        http: Request,
+        id: str,
+        caller: Calling,
+        patience: Patience,
+        as_csv: WantsCsv,
+        if_none_match: IfNoneMatch = None,
+    ) -> Response:
+        watcher: Watcher = http.app.state.watcher
+        job = await watcher.look(find_job, caller, kind.name, id)
+        job = await watcher.wait(job, caller, patience)
+        if unchanged := replies.not_modified(job, as_csv, if_none_match):
+            return unchanged
+        if as_csv:
+            return await to_thread.run_sync(replies.job_as_csv, http.app.state.database, kind, job)
+        return replies.job_as_json(job)
+
+
+def _add_table(router: APIRouter, kind: Kind, name: str, row_type: type[Schema]) -> None:
+    @router.get(
+        f"/v1/{kind.name}/{{id}}/{name}",
+        name=f"{_operation('get', kind)}_{name}",
+        summary=f"The result's table of {name}",
+        response_model=Page[row_type],  # type: ignore[valid-type]
+        responses={**ALSO_CSV, **problems(404, 409)},
+    )
+    def table(
+        db: Db, id: str, caller: Calling, page: Paging, as_csv: WantsCsv, sort: Sort = None
+    ) -> Response:
+        with db.glance() as connection:
+            job = find_job(connection, caller, kind.name, id, result=False)
+        return replies.table_reply(db, job, name, sort, None if as_csv else page)
+
+
+def _add_latest(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
+    @router.get(
+        f"/v1/fleets/{{name}}/latest/{kind.name}",
+        name=_operation("get_latest", kind),
+        summary="The fleet's newest job of this kind that succeeded",
+        response_model=job_type,
+        responses={**ALSO_CSV, **_NOT_MODIFIED, **problems(404)},
+    )
+    def latest(
+        db: Db,
+        name: str,
+        as_csv: WantsCsv,
+        label: Annotated[str | None, Query(description="Only jobs with this label.")] = None,
+        if_none_match: IfNoneMatch = None,
+    ) -> Response:
+        with db.read() as connection:
+            job = _latest(connection, kind, name, label)
+        if unchanged := replies.not_modified(job, as_csv, if_none_match):
+            return unchanged
+        return replies.job_as_csv(db, kind, job) if as_csv else replies.job_as_json(job)
+
+
+def _latest(connection: Connection, kind: Kind, fleet: str, label: str | None) -> Row[Any]:
+    fleet_id = load_outline(connection, fleet).fleet_id
+    query = select(jobs).filter_by(fleet_id=fleet_id, kind=kind.name, status="succeeded")
+    if label is not None:
+        query = query.filter_by(label=label)
+    job = connection.execute(query.order_by(jobs.c.number.desc()).limit(1)).first()
+    if job is None:
+        labelled = "" if label is None else f" with the label {label!r}"
+        detail = f"No job{labelled} has succeeded for this fleet yet. POST one to /v1/{kind.name}."
+        raise Problem(404, "not-found", detail)
+    return job
+
+
+def _operation(verb: str, kind: Kind) -> str:
+    return f"{verb}_{kind.name.replace('-', '_').removesuffix('s')}"

@@ -1,0 +1,3 @@
+from fleetcast_service.cli import main
+
+main()

@@ -1,0 +1,103 @@
+"""The commands that run the service, whole or in parts."""
+
+import os
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fleetcast_service.cli.operating import (
+    DataDir,
+    explained,
+    refuse,
+    settings_with,
+    until_interrupted,
+)
+
+if TYPE_CHECKING:
+    from fleetcast_service.settings import Settings
+
+Host = Annotated[
+    str | None,
+    typer.Option(help="Any address but loopback needs an API key.", show_default="127.0.0.1"),
+]
+Port = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="0 takes any free one.", show_default="8000")
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (serve, api, worker, migrate):
+        app.command(rich_help_panel="Run the service")(command)
+
+
+def serve(
+    host: Host = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Load a simulated fleet and print its forecast.")
+    ] = False,
+) -> None:
+    """Run everything: the API, a worker, and unless others are set, a database and a broker."""
+    settings = settings_with(host=host, port=port, data_dir=data_dir)
+    with until_interrupted():
+        from fleetcast_service.serving.embedded import embedded
+
+        with embedded(settings) as service:
+            if demo:
+                from fleetcast_service.cli.demonstration import demonstrate
+
+                demonstrate(service.client)
+            typer.echo(f"Fleetcast is ready at {service.url} (routes: /docs). Ctrl-C stops it.")
+            service.wait()
+
+
+def api(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
+    """Run the API alone."""
+    settings = settings_with(host=host, port=port, data_dir=data_dir)
+    _require_broker(settings)
+    with until_interrupted():
+        import structlog
+
+        from fleetcast_service.serving.server import Api, prepare_database
+
+        prepare_database(settings, may_migrate=settings.database.startswith("sqlite"))
+        with Api(settings).running() as running:
+            structlog.get_logger().info("api listening", url=running.url)
+            running.wait()
+
+
+def worker(
+    data_dir: DataDir = None,
+    compile_only: Annotated[
+        bool, typer.Option("--compile-only", help="Fill the cache of compiled kernels, and end.")
+    ] = False,
+) -> None:
+    """Run one worker alone."""
+    from fleetcast_service.serving.children import worker_command, worker_environment
+
+    settings = settings_with(data_dir=data_dir)
+    if not compile_only:
+        _require_broker(settings)
+    command = worker_command() + ["--compile-only"] * compile_only
+    os.execve(command[0], command, worker_environment(settings))
+
+
+def migrate(data_dir: DataDir = None) -> None:
+    """Bring the database's tables up to this version."""
+    from fleetcast_service.store import migrating
+    from fleetcast_service.store.database import Database
+
+    settings = settings_with(data_dir=data_dir)
+    with explained(), closing(Database(settings.database)) as database:
+        migrating.migrate(database)
+    typer.echo("The database is up to date.")
+
+
+def _require_broker(settings: "Settings") -> None:
+    if settings.broker_url is None:
+        refuse(
+            "Set FLEETCAST_BROKER_URL to the Redis that the API and its workers share. "
+            "`fleetcast serve` needs none."
+        )

@@ -1,0 +1,86 @@
+"""What the commands share that run the service or open its database."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from fleetcast_service.settings import Settings
+    from fleetcast_service.store.database import Database
+
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="Where the SQLite database is kept.", show_default=".fleetcast"),
+]
+
+
+def refuse(message: str) -> NoReturn:
+    from fleetcast_service.logs import without_secrets
+
+    typer.secho(f"Error: {without_secrets(message)}", err=True, fg="red")
+    raise typer.Exit(1)
+
+
+def settings_with(**flags: Any) -> "Settings":
+    """The environment's settings, under the flags that were given. Also sets up the log."""
+    from pydantic import ValidationError
+
+    from fleetcast_service.logs import configure_logs
+    from fleetcast_service.settings import Settings
+
+    try:
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        refuse(f"FLEETCAST_{str(first['loc'][0]).upper()} is not valid: {cause}.")
+    configure_logs(settings)
+    return settings
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Shows what an operator can mend as one line, with no traceback."""
+    try:
+        yield
+    except Exception as error:
+        from sqlalchemy import exc
+
+        from fleetcast_service.serving.refusal import CannotStart
+        from fleetcast_service.store.migrating import WrongVersion
+
+        if isinstance(error, CannotStart | WrongVersion | OSError):
+            refuse(str(error))
+        if isinstance(error, exc.DatabaseError):
+            cause = str(error.orig).strip().splitlines()[0]
+            refuse(f"Cannot use the database: {cause}. Check FLEETCAST_DATABASE_URL or --data-dir.")
+        raise
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Ctrl-C, SIGTERM or a closed terminal ends the block in good order."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    try:
+        with explained():
+            yield
+    except KeyboardInterrupt:
+        pass
+
+
+@contextmanager
+def opened_database(settings: "Settings") -> Iterator["Database"]:
+    """SQLite is brought up to date by whoever opens it; a shared database only on request."""
+    from fleetcast_service.store.database import Database
+    from fleetcast_service.store.migrating import migrate, require_current
+
+    with explained(), closing(Database(settings.database)) as database:
+        (migrate if database.is_sqlite else require_current)(database)
+        yield database

@@ -1,0 +1,102 @@
+"""The broker wakes workers and knows which are alive. Losing all that it holds loses no job."""
+
+import time
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import structlog
+from celery import Celery
+from kombu.exceptions import KombuError
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+Lane = Literal["quick", "long", "chunks"]
+JOB_LANES: tuple[Lane, ...] = ("quick", "long")
+RUN_TASK, ASSIST_TASK = "fleetcast.run", "fleetcast.assist"
+BROKER_ERRORS = (RedisError, KombuError, OSError)
+
+_TIMEOUTS: dict[str, Any] = {"socket_timeout": 1, "socket_connect_timeout": 1}
+_WORKERS = "fleetcast.workers"
+_PRESENCE_SECONDS = 6
+_REST_SECONDS = 1
+
+log = structlog.get_logger()
+
+
+def queue_of(lane: Lane) -> str:
+    return f"fleetcast.{lane}"
+
+
+def celery_app(url: str, **transport_options: Any) -> Celery:
+    app = Celery("fleetcast", set_as_current=False)
+    app.conf.update(
+        broker_url=url.replace("unix://", "redis+socket://", 1).replace("?db=", "?virtual_host="),
+        broker_transport_options={"priority_steps": [0], **transport_options},
+        accept_content=["json"],
+        task_serializer="json",
+        task_ignore_result=True,
+        task_publish_retry=False,
+    )
+    if url.startswith("rediss://") and "ssl_cert_reqs" not in url:
+        app.conf.broker_use_ssl = {"ssl_cert_reqs": "required"}  # kombu's default checks nothing
+    return app
+
+
+class Broker:
+    """No call waits much over a second, even for a frozen broker. With no URL, it is just down."""
+
+    def __init__(self, url: str | None) -> None:
+        self._celery = celery_app(url, max_retries=0, **_TIMEOUTS) if url else None
+        self._client = (
+            Redis.from_url(url, retry=Retry(NoBackoff(), 0), **_TIMEOUTS) if url else None
+        )
+        self._rest_until = 0.0
+
+    def wake(self, lane: Lane, job_ids: Iterable[str]) -> None:
+        """Never raises: the sweeper publishes again what did not get through."""
+        if self._celery is None or time.monotonic() < self._rest_until:
+            return
+        task = ASSIST_TASK if lane == "chunks" else RUN_TASK
+        try:
+            for job_id in job_ids:
+                self._celery.send_task(task, [job_id], queue=queue_of(lane), retry=False)
+        except BROKER_ERRORS as error:
+            self._rest_until = time.monotonic() + _REST_SECONDS
+            log.warning("broker unavailable", cause=str(error))
+
+    def waiting(self, lane: Lane) -> int | None:
+        """The number of messages in a lane, or None if the broker is down."""
+        try:
+            return self._redis.llen(queue_of(lane))
+        except BROKER_ERRORS:
+            return None
+
+    def announce(self, worker: str, slots: int, present: bool = True) -> None:
+        """Says for the next few seconds that a warm worker has `slots` for long jobs."""
+        try:
+            moment = self._redis.time()[0]
+            until = moment + _PRESENCE_SECONDS if present else 0
+            steps = self._redis.pipeline().zadd(_WORKERS, {f"{slots}:{worker}": until})
+            steps.zremrangebyscore(_WORKERS, 0, moment).execute()
+        except BROKER_ERRORS:
+            pass  # /readyz reports it
+
+    def workers(self) -> list[int] | None:
+        """The slots of each warm worker, or None if the broker is down."""
+        try:
+            present = self._redis.zrangebyscore(_WORKERS, f"({self._redis.time()[0]}", "+inf")
+        except BROKER_ERRORS:
+            return None
+        return [int(worker.partition(b":")[0]) for worker in present]
+
+    def close(self) -> None:
+        if self._celery and self._client:
+            self._celery.close()
+            self._client.close()
+
+    @property
+    def _redis(self) -> Any:
+        if self._client is None:
+            raise ConnectionError("no broker is set")
+        return self._client

@@ -1,0 +1,105 @@
+"""Reads jobs and what they stored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Row, bindparam, select
+
+from fleetcast_service.jobs.packing import StoredTable, unpack_arrays
+from fleetcast_service.jobs.schemas import UNFINISHED
+from fleetcast_service.jobs.tables import job_files, jobs
+from fleetcast_service.keys.caller import Caller
+from fleetcast_service.problems import Problem, invalid_field
+
+ARRAYS_FILE = ".arrays"  # no table can have this name
+WITHOUT_RESULT = [column for column in jobs.c if column.name != "result"]
+
+_WHOLE_JOB = select(jobs).where(jobs.c.id == bindparam("id"))
+_JOB_SUMMARY = select(*WITHOUT_RESULT).where(jobs.c.id == bindparam("id"))
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    """A job that succeeded."""
+
+    id: str
+    fleet: str
+    fleet_id: int
+    revision: int
+    request: dict[str, Any]
+    result: dict[str, Any]
+
+
+def find_job(
+    connection: Connection, caller: Caller, kind: str | None, job_id: str, result: bool = True
+) -> Row[Any]:
+    """A job of a fleet that the caller may not see is one that does not exist."""
+    job = connection.execute(_WHOLE_JOB if result else _JOB_SUMMARY, {"id": job_id}).first()
+    if job is None or not (caller.fleets is None or job.fleet in caller.fleets):
+        detail = f"There is no job {job_id!r}. It may have expired, or gone with its fleet."
+        raise Problem(404, "not-found", detail)
+    if kind not in (None, job.kind):
+        raise Problem(404, "not-found", f"That job is at /v1/{job.kind}/{job.id}.")
+    return job
+
+
+def require_success(job: Row[Any]) -> None:
+    if job.status in UNFINISHED:
+        detail = f"The job is still {job.status}. Wait for it with the header `Prefer: wait=60`."
+        raise Problem(409, "not-finished", detail, headers={"Retry-After": "1"})
+    if job.status == "cancelled":
+        raise Problem(409, "no-result", "The job was cancelled, so it has no result.")
+    if job.status == "failed":
+        raise Problem(409, "no-result", f"The job failed: {orjson.loads(job.error)['detail']}")
+
+
+def succeeded_job(connection: Connection, caller: Caller, kind: str, job_id: str) -> StoredJob:
+    """For a route below a job: a 404 if there is none, a 409 if it has no result."""
+    job = find_job(connection, caller, kind, job_id)
+    require_success(job)
+    return _stored(job)
+
+
+def earlier_job(
+    connection: Connection, fleet_id: int, kind: str, job_id: str, field: str = "fit"
+) -> StoredJob:
+    """The job that a request names in `field`: a 422 unless it succeeded on the same fleet."""
+    job = connection.execute(_WHOLE_JOB, {"id": job_id}).first()
+    if job is None or job.fleet_id != fleet_id or job.kind != kind:
+        raise invalid_field(
+            field, f"This fleet has no job {job_id!r} under /v1/{kind}. /v1/jobs lists its jobs."
+        )
+    if job.status != "succeeded":
+        raise invalid_field(
+            field, f"The job {job_id!r} has the status `{job.status}`. Name one that succeeded."
+        )
+    return _stored(job)
+
+
+def stored_table(connection: Connection, job_id: str, name: str) -> StoredTable:
+    """Empty if the job stored none of that name."""
+    packed = _file(connection, job_id, name)
+    return StoredTable.unpack(packed) if packed else StoredTable({})
+
+
+def load_table(connection: Connection, job_id: str, name: str) -> dict[str, list[Any]]:
+    table = stored_table(connection, job_id, name)
+    return table.cells(table.order(None))
+
+
+def load_arrays(connection: Connection, job_id: str) -> dict[str, NDArray[Any]]:
+    packed = _file(connection, job_id, ARRAYS_FILE)
+    return unpack_arrays(packed) if packed else {}
+
+
+def _file(connection: Connection, job_id: str, name: str) -> bytes | None:
+    return connection.scalar(
+        select(job_files.c.content).where(job_files.c.job_id == job_id, job_files.c.name == name)
+    )
+
+
+def _stored(job: Row[Any]) -> StoredJob:
+    request, result = orjson.loads(job.request), orjson.loads(job.result)
+    return StoredJob(job.id, job.fleet, job.fleet_id, job.revision, request, result)

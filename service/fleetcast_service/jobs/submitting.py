@@ -1,0 +1,176 @@
+"""From a request to a stored job."""
+
+import hashlib
+import secrets
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection, Row, exc, func, insert, select
+
+from fleetcast_service import __version__
+from fleetcast_service.analyses.kind import FleetRequest, JobRequest, Kind
+from fleetcast_service.fleets.reading import load_outline
+from fleetcast_service.fleets.snapshot import Outline
+from fleetcast_service.fleets.tables import fleets
+from fleetcast_service.jobs.broker import Broker
+from fleetcast_service.jobs.tables import jobs
+from fleetcast_service.keys.caller import Caller
+from fleetcast_service.problems import Fault, Problem, invalid_field
+from fleetcast_service.settings import Settings
+from fleetcast_service.store.database import Clock, Database, now
+
+QUICK_SECONDS = 3  # jobs up to this estimate have a lane of their own
+
+log = structlog.get_logger()
+
+
+def submit(
+    db: Database,
+    broker: Broker,
+    settings: Settings,
+    caller: Caller,
+    kind: Kind,
+    request: JobRequest,
+    idempotency_key: str | None,
+) -> Row[Any]:
+    """Commits the job and then wakes a worker. It is accepted whether or not one wakes."""
+    for field in _unstorable(request.model_dump(by_alias=True)):
+        raise invalid_field(field, "Text may hold no NUL character, and must be valid Unicode.")
+    key = fingerprint = None
+    if idempotency_key is not None:
+        key = _digest(f"{caller.key_id} {idempotency_key}")
+        fingerprint = _digest(f"{kind.name} {request.model_dump_json()}")
+
+    with db.read() as connection:
+        if earlier := _repeat_of(connection, key, fingerprint):
+            return earlier
+        columns = _checked(connection, settings, caller, kind, request)
+    try:
+        with db.write() as connection:
+            _require_room(connection, columns["lane"], settings.max_queued_jobs)
+            new = insert(jobs).values(**columns, idempotency_key=key, fingerprint=fingerprint)
+            job = connection.execute(new.returning(jobs)).one()
+    except exc.IntegrityError:  # since the check, the same key came or the fleet went
+        with db.read() as connection:
+            if earlier := _repeat_of(connection, key, fingerprint):
+                return earlier
+        raise Problem(404, "not-found", "The fleet has just been deleted.") from None
+    log.info("job accepted", job_id=job.id, kind=job.kind, fleet=job.fleet, lane=job.lane)
+    broker.wake(job.lane, [job.id])
+    return job
+
+
+def _checked(
+    connection: Connection, settings: Settings, caller: Caller, kind: Kind, request: JobRequest
+) -> dict[str, Any]:
+    """The columns of the new job."""
+    outline, fleet = None, None
+    if request.seed is None:
+        request = request.model_copy(update={"seed": secrets.randbelow(2**31)})
+    if isinstance(request, FleetRequest):
+        fleet = request.fleet
+        caller.require_fleet(fleet)
+        outline = load_outline(connection, fleet, request.revision)
+        request = _on_fleet(request, outline)
+    elif kind.new_fleet:
+        fleet = kind.new_fleet(request)
+        caller.require_fleet(fleet)
+        if connection.scalar(select(fleets.c.id).where(fleets.c.name == fleet)):
+            detail = f"There is already a fleet {fleet!r}. Delete it, or choose another name."
+            raise Problem(409, "fleet-exists", detail)
+    if kind.check_stored:
+        request = kind.check_stored(request, outline, connection)
+    request = kind.check(request, outline)
+
+    seconds = kind.seconds(request, outline)
+    if not seconds <= settings.job_seconds:
+        detail = (
+            f"This job would take about {seconds:,.3g} s, and the limit is "
+            f"{settings.job_seconds:,g} s (FLEETCAST_JOB_SECONDS). Ask for less: "
+            "fewer draws, models or units, or a shorter horizon."
+        )
+        raise Problem(422, "too-costly", detail, [Fault(message=detail)])
+    return {
+        "id": secrets.token_hex(12),
+        "kind": kind.name,
+        "status": "queued",
+        "lane": "quick" if seconds <= QUICK_SECONDS else "long",
+        "estimated_seconds": float(seconds),
+        "progress": 0,
+        "fleet_id": outline.fleet_id if outline else None,
+        "fleet": fleet,
+        "revision": getattr(request, "revision", None),
+        "label": request.label,
+        "attempt": 0,
+        "lapses": 0,
+        "due": Clock(),
+        "created_at": now(),
+        "version": __version__,
+        "request": request.model_dump_json(by_alias=True),
+        "warnings": "[]",
+    }
+
+
+def _on_fleet(request: FleetRequest, outline: Outline) -> FleetRequest:
+    types = outline.roles
+    for name in request.events or ():
+        if name not in types:
+            raise invalid_field("events", f"The fleet has no event type {name!r}. {_its(types)}")
+    for name in request.where:
+        if name not in outline.attributes:
+            message = f"The fleet has no attribute {name!r}. {_its(outline.attributes)}"
+            raise invalid_field(f"where.{name}", message)
+    events = request.events or [name for name, role in types.items() if role == "failure"]
+    if not events:
+        raise invalid_field(
+            "events",
+            "The fleet has no events with the role `failure`. Name the types to count in `events`, "
+            "or change `roles` in the upload."
+            if types
+            else "The fleet has no events, so there is nothing to analyse. Add its failures first.",
+        )
+    filled = {"revision": outline.revision, "events": list(dict.fromkeys(events))}
+    return request.model_copy(update=filled)
+
+
+def _its(names: Collection[str]) -> str:
+    shown = ", ".join(map(repr, list(names)[:20])) + (" and more" if len(names) > 20 else "")
+    return f"It has {shown or 'none'}."
+
+
+def _repeat_of(connection: Connection, key: str | None, fingerprint: str | None) -> Row[Any] | None:
+    if key is None:
+        return None
+    job = connection.execute(select(jobs).where(jobs.c.idempotency_key == key)).first()
+    if job and job.fingerprint != fingerprint:
+        detail = "This Idempotency-Key came before with another request. Use a new key."
+        raise Problem(409, "idempotency-key-reused", detail)
+    return job
+
+
+def _require_room(connection: Connection, lane: str, most: int) -> None:
+    """Each lane has its own limit, so that a backlog of long jobs turns no quick one away."""
+    waiting = select(func.count()).where(jobs.c.status == "queued", jobs.c.lane == lane)
+    if connection.execute(waiting).scalar_one() >= most:
+        detail = f"{most:,} jobs are already waiting. Try again later, or add workers."
+        pause = "2" if lane == "quick" else "30"
+        raise Problem(429, "queue-full", detail, headers={"Retry-After": pause})
+
+
+def _unstorable(value: Any, field: str = "") -> Iterator[str]:
+    """The fields whose text PostgreSQL would refuse."""
+    if isinstance(value, str):
+        if "\0" in value or value.encode(errors="replace").decode() != value:
+            yield field
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _unstorable(name, field)
+            yield from _unstorable(inner, f"{field}.{name}" if field else name)
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            yield from _unstorable(inner, field)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,84 @@
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+)
+
+from fleetcast_service.fleets.tables import fleets
+from fleetcast_service.store.database import BigId, Moment, metadata
+
+# `request`, `result`, `error` and `warnings` hold JSON, which is served without being parsed.
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("number", BigId, primary_key=True),  # the order of arrival
+    Column("id", Text, nullable=False, unique=True),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("lane", Text, nullable=False),
+    Column("estimated_seconds", Double, nullable=False),
+    Column("progress", Double, nullable=False),
+    # Null until a job that makes a fleet has made it.
+    Column("fleet_id", Integer, ForeignKey(fleets.c.id, ondelete="CASCADE")),
+    Column("fleet", Text),
+    Column("revision", Integer),
+    Column("label", Text),
+    Column("idempotency_key", Text, unique=True),
+    Column("fingerprint", Text),  # of the request as it was sent under that key
+    Column("attempt", Integer, nullable=False),  # rises with each claim; only the last may write
+    Column("lapses", Integer, nullable=False),  # attempts whose worker died
+    # By the database's clock: when a running job's lease ends, or a queued one was last published.
+    Column("due", Double, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("started_at", Moment),
+    Column("finished_at", Moment),
+    Column("compute_seconds", Double),
+    Column("version", Text, nullable=False),
+    Column("request", Text, nullable=False),
+    Column("warnings", Text, nullable=False),
+    Column("error", Text),
+    Column("result", Text),
+    Index(None, "status", "lane"),
+    Index(None, "fleet_id", "kind", "number"),
+    Index(None, "fleet", "number"),
+    Index(None, "finished_at"),
+)
+
+# A result's tables, and the arrays kept for later jobs.
+job_files = Table(
+    "job_files",
+    metadata,
+    Column("job_id", Text, ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+# The pieces of a running job that any worker may compute.
+job_chunks = Table(
+    "job_chunks",
+    metadata,
+    Column("job_id", Text, ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("stage", Text, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("holder", Text),
+    Column("due", Double, nullable=False),
+    Column("content", LargeBinary),
+)
+
+# Counts of ended jobs for /metrics, which must outlast the jobs themselves.
+job_totals = Table(
+    "job_totals",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("status", Text, primary_key=True),
+    Column("cause", Text, primary_key=True),
+    Column("bucket", Integer, primary_key=True),
+    Column("jobs", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
+)

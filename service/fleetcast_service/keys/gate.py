@@ -1,0 +1,113 @@
+"""Decides who gets in, before any route runs and before any body is read."""
+
+import ipaddress
+import re
+import time
+
+from anyio import Lock
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from fleetcast_service.jobs.waiting import Watcher
+from fleetcast_service.keys import keyring
+from fleetcast_service.keys.caller import Caller
+from fleetcast_service.problems import Problem
+from fleetcast_service.settings import Settings
+
+# Patterns of the paths that need no key, because they show nothing that is stored.
+PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", r"/openapi\.json", "/static-offline-docs/.*")
+
+_ALWAYS_ANSWERED = ("/healthz", "/readyz")  # even when the keys cannot be read
+_READING = ("GET", "HEAD", "OPTIONS")
+_FRESH_SECONDS = 1  # how long a revoked key may still work
+_HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Gate:
+    """Until a first key is made, it admits this machine's own programs and nobody else."""
+
+    def __init__(
+        self,
+        app: ASGIApp,
+        settings: Settings,
+        watcher: Watcher,
+        public_paths: list[str],
+        own_key: str | None,
+    ) -> None:
+        self._app = app
+        self._settings = settings
+        self._watcher = watcher
+        self._public = re.compile("|".join(public_paths))
+        self._own_digest = keyring.digest(own_key) if own_key else None
+        self._callers: dict[str, Caller] | None = None
+        self._read_at = -float("inf")
+        self._reading = Lock(fast_acquire=True)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["path"] not in _ALWAYS_ANSWERED:
+            scope.setdefault("state", {})["caller"] = await self._admit(scope)
+        await self._app(scope, receive, send)
+
+    async def _admit(self, scope: Scope) -> Caller:
+        headers, path = Headers(scope=scope), scope["path"]
+        callers = await self._known_callers(_FRESH_SECONDS)
+        if callers is None and is_loopback(self._settings.host):
+            self._require_local(headers)
+            return Caller()
+        if self._public.fullmatch(path):
+            return Caller(may_write=False, fleets=frozenset())
+
+        caller = await self._identify(headers.get("authorization", ""))
+        if scope["method"] not in _READING and not caller.may_write:
+            raise Problem(403, "forbidden", "This key may only read. Use one made with `--write`.")
+        if path.startswith("/v1/fleets/"):
+            caller.require_fleet(path.split("/")[3])
+        return caller
+
+    async def _identify(self, authorization: str) -> Caller:
+        scheme, _, secret = authorization.partition(" ")
+        detail = "Send an API key as the header `Authorization: Bearer KEY`."
+        if scheme.lower() == "bearer":
+            digest = keyring.digest(secret.strip())
+            if digest == self._own_digest:
+                return Caller()
+            for age in (_FRESH_SECONDS, 0.05):  # a key that is new works at once
+                if caller := (await self._known_callers(age) or {}).get(digest):
+                    return caller
+            detail = "The API key is unknown or revoked. `fleetcast keys create` makes one."
+        raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+
+    async def _known_callers(self, most_age: float) -> dict[str, Caller] | None:
+        oldest = time.monotonic() - most_age
+        if self._read_at < oldest:
+            async with self._reading:
+                if self._read_at < oldest:
+                    self._callers = await self._watcher.look(keyring.callers)
+                    self._read_at = time.monotonic()
+        return self._callers
+
+    def _require_local(self, headers: Headers) -> None:
+        """A page on another site can make a browser call localhost, but not forge these two."""
+        host, origin = headers.get("host", ""), headers.get("origin")
+        named = _HOST.fullmatch(host)
+        if not (named and is_loopback(named[1] or named[2])):
+            raise Problem(
+                403,
+                "foreign-host",
+                "With no API key, Fleetcast answers only as localhost. "
+                "To use another name, make a key with `fleetcast keys create`.",
+            )
+        if origin not in (None, f"http://{host}", *self._settings.cors_origins):
+            raise Problem(
+                403,
+                "foreign-origin",
+                "Pages of that origin may not call this service. "
+                "To allow them, name the origin in FLEETCAST_CORS_ORIGINS.",
+            )

@@ -1,0 +1,54 @@
+"""One line on standard error for each event: JSON, or plain text on a terminal."""
+
+import logging
+import re
+import sys
+from typing import Any
+
+import structlog
+
+from fleetcast_service.settings import Settings
+
+_SECRETS = re.compile(
+    r"(?P<before>://[^\s:/@\"]*:)[^\s\"]+(?=@)|(?P<query>password=)[^\s&\"\\]+|fc_[\w-]{40,}"
+)
+
+
+def without_secrets(text: str) -> str:
+    """Masks API keys, and passwords in URLs."""
+    return _SECRETS.sub(lambda found: f"{found['before'] or found['query'] or ''}***", text)
+
+
+def logs_are_text(settings: Settings) -> bool:
+    return settings.log_format == "text" or (settings.log_format is None and sys.stderr.isatty())
+
+
+def configure_logs(settings: Settings) -> None:
+    renderer: Any = structlog.processors.JSONRenderer()
+    if logs_are_text(settings):
+        renderer = structlog.dev.ConsoleRenderer(
+            colors=sys.stderr.isatty(), exception_formatter=structlog.dev.plain_traceback
+        )
+    steps: list[Any] = [
+        structlog.contextvars.merge_contextvars,
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso"),
+        structlog.processors.format_exc_info,
+    ]
+    last: list[Any] = [renderer, lambda _, __, line: without_secrets(line)]
+    structlog.configure(
+        processors=[*steps, *last],
+        wrapper_class=structlog.make_filtering_bound_logger(settings.log_level),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )
+    # The libraries' own messages take the same form.
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            foreign_pre_chain=steps,
+            processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *last],
+        )
+    )
+    level = logging.ERROR if settings.log_level == "error" else logging.WARNING
+    logging.basicConfig(handlers=[handler], level=level, force=True)
+    logging.captureWarnings(True)

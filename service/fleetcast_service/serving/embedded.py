@@ -1,0 +1,103 @@
+"""All of Fleetcast from one process: the API here, with a broker and a worker as its children."""
+
+import fcntl
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+from pydantic import SecretStr
+
+from fleetcast_service.serving.children import (
+    Child,
+    valkey_command,
+    worker_command,
+    worker_environment,
+)
+from fleetcast_service.serving.refusal import CannotStart
+from fleetcast_service.settings import Settings
+
+_LONGEST_SOCKET_PATH = 100
+_MOST_EARLY_DEATHS = 3
+
+
+@dataclass(frozen=True)
+class Service:
+    url: str
+    client: httpx.Client  # admitted whatever keys are stored
+    wait: Callable[[], None]  # until an interrupt
+
+
+@contextmanager
+def embedded(settings: Settings) -> Iterator[Service]:
+    """Ready for jobs on entry; on exit no process is left. Port 0 takes any that is free."""
+    with ExitStack() as stack:
+        if settings.database_url is None:
+            stack.enter_context(sole_use_of(settings.data_dir))
+        children = []
+        if settings.broker_url is None:
+            socket = _broker_socket(settings, stack)
+            settings = settings.model_copy(update={"broker_url": SecretStr(f"unix://{socket}")})
+            children.append(stack.enter_context(Child("broker", valkey_command(socket))))
+        worker = Child("worker", worker_command(), worker_environment(settings))
+        children.append(stack.enter_context(worker))
+
+        # Imported only now, so that the worker loads its kernels meanwhile.
+        from fleetcast_service.keys.keyring import new_secret
+        from fleetcast_service.serving.server import Api, prepare_database
+
+        prepare_database(settings, may_migrate=True)
+        key = new_secret()
+        api = stack.enter_context(Api(settings, key).running())
+        client = httpx.Client(
+            base_url=api.url,
+            headers={"Authorization": f"Bearer {key}"},
+            timeout=httpx.Timeout(None, connect=10),
+            trust_env=False,
+            verify=False,  # it speaks plain HTTP to this process, so need load no certificates
+        )
+        stack.enter_context(client)
+        _until_ready(client, children)
+        yield Service(api.url, client, api.wait)
+
+
+@contextmanager
+def sole_use_of(data_dir: Path) -> Iterator[None]:
+    """The system drops the lock when the process ends, however it ends."""
+    data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with (data_dir / "lock").open("wb") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CannotStart(
+                f"Fleetcast is already running on {data_dir}. Stop it, or give another --data-dir."
+            ) from None
+        yield
+
+
+def _broker_socket(settings: Settings, stack: ExitStack) -> Path:
+    """In the data folder if that is ours alone, where even kill -9 leaves no litter."""
+    socket = settings.data_dir.resolve() / "broker.sock"
+    plain = re.fullmatch(r"[\w./-]+", str(socket), re.ASCII)
+    if settings.database_url is None and plain and len(str(socket)) <= _LONGEST_SOCKET_PATH:
+        return socket
+    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fleetcast-"))
+    return Path(folder) / "broker.sock"
+
+
+def _until_ready(client: httpx.Client, children: list[Child]) -> None:
+    start = time.monotonic()
+    while (reply := client.get("/readyz")).status_code != 200:
+        for child in children:
+            if child.deaths >= _MOST_EARLY_DEATHS:
+                raise CannotStart(
+                    f"The {child.name} dies as it starts. The log above has the cause."
+                )
+        waited = time.monotonic() - start
+        if waited > 30 and not reply.json()["broker"]:
+            raise CannotStart("The broker does not answer. Check FLEETCAST_BROKER_URL.")
+        time.sleep(0.05 if waited < 5 else 0.25)

@@ -1,0 +1,28 @@
+"""`fleetcast worker` runs this in its place, as the service may not import the worker."""
+
+import signal
+import sys
+from contextlib import suppress
+
+from fleetcast_service.logs import configure_logs, logs_are_text
+from fleetcast_service.settings import Settings
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    settings = Settings()
+    configure_logs(settings)
+
+    from fleetcast_worker.catalog import warm_ups
+    from fleetcast_worker.processes import work
+    from fleetcast_worker.station import Station
+    from fleetcast_worker.warming import warm
+
+    warm(warm_ups(), logs_are_text(settings))
+    if "--compile-only" not in sys.argv:
+        work(Station(settings))
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        main()
