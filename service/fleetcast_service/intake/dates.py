@@ -17,7 +17,7 @@ from fleetcast_service.problems import Fault, Problem
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SERIAL_OF_EPOCH = 25569
-SERIALS = (15_000, 80_000)  # 1941 to 2119
+_SERIALS = (15_000, 80_000)  # 1941 to 2119
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch; any unique start of one will do.
 _MONTH_NAMES = (
@@ -197,7 +197,7 @@ def _from_number(text: str) -> Spelling:
         return _one_way(_day(whole[:4], whole[4:6], whole[6:]))
     if len(whole) in (10, 13) and whole[0] == "1" and whole[:2] != "19":  # Unix time, s or ms
         return _one_way(int(whole[:10]) // 86400, "serial")
-    if len(whole) == 5 and SERIALS[0] <= int(whole) <= SERIALS[1]:
+    if len(whole) == 5 and _SERIALS[0] <= int(whole) <= _SERIALS[1]:
         return _one_way(int(whole) - _SERIAL_OF_EPOCH, "serial")
     return Spelling()
 

@@ -12,6 +12,7 @@ from fleetcast_service.schemas import Notice
 
 MOST_ERRORS = 100
 MOST_SKIPPED = 1000
+_ALSO = {"time": "date", "end": "retired"}  # a date of retirement is an end
 
 
 @dataclass(eq=False)
@@ -40,12 +41,17 @@ class Findings:
         bad: Bools,
         column: str | None,
         message: Callable[[int], str],
+        header: str | None = None,
     ) -> Bools:
-        """Records the `bad` ones of `rows`, and returns the good. `message` takes a position."""
+        """Records the `bad` ones of `rows`, and returns the good.
+
+        `column` is our name, and `header` theirs. `message` takes a position in `rows`.
+        """
         positions = np.flatnonzero(bad)
         if len(positions):
             self._rows.setdefault(source, []).append(rows[positions])
-        header = column and source.headers.get(column, column)
+        if column:
+            header = source.headers.get(column) or source.headers.get(_ALSO.get(column, ""))
         self._faults += [
             Fault(file=source.file, row=int(rows[at]), column=header, message=message(at))
             for at in positions[:MOST_SKIPPED].tolist()

@@ -28,7 +28,7 @@ class FileReport(Schema):
     attributes: list[str] = Field([], description="Headers that describe the units.")
     covariates: list[str] = Field([], description="Headers that hold readings.")
     unused: list[str] = Field([], description="Headers whose columns are not stored.")
-    parsed: list[dict[str, str | float | bool | None]] = Field(
+    parsed: list[dict[str, str | int | float | bool]] = Field(
         [], description="The first rows as they were understood, by our names, with their `row`."
     )
 
@@ -37,8 +37,13 @@ class UploadRefusal(Problem):
     """A refusal that also shows how far the files were understood."""
 
     def __init__(self, problem: Problem, files: list[FileReport]) -> None:
-        super().__init__(problem.status, problem.code, problem.detail, problem.errors)
+        super().__init__(
+            problem.status, problem.code, problem.detail, problem.errors, problem.headers
+        )
         self.files = files
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Exception.__new__, (type(self), self.detail), self.__dict__
 
     def document(self) -> dict[str, Any]:
         return {**super().document(), "files": [file.model_dump() for file in self.files]}

@@ -1,0 +1,284 @@
+"""Warnings of what is valid, but would bias a forecast."""
+
+import re
+from collections.abc import Iterable
+from datetime import timedelta
+
+import numpy as np
+
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bulk import in_lists
+from fleetcast_service.fleets.draft import Draft
+from fleetcast_service.intake.arrays import Bools, repeats
+from fleetcast_service.intake.findings import counted, listed, quoted
+from fleetcast_service.intake.headers import words_of
+from fleetcast_service.intake.upload import Rows
+from fleetcast_service.store.database import now
+
+_MAINTENANCE = re.compile(
+    r"p?pm\d*|maint(?:enance)?|prevent\w+|(?:planned|scheduled|routine)|servic(?:e|ing)"
+    r"|inspect\w*|overhaul|wartung|inspektion"
+)
+_UNPLANNED = re.compile(r"corrective|unplanned|unscheduled|breakdown|fail\w*")
+_LIKE_AN_END = re.compile(
+    r"0|suspen(?:ded|sion)|cens\w*|retire\w*|scrap\w*|sold|ended|ende|stop|eol|begin|survived|ok"
+    r"|(?:end|start) ?of.*|no failure|none|running|installed|in service"
+)
+_METER = re.compile(r"odo\w*|\w*meter|miles|mileage|km|hours|hrs|smu|cycles")
+_ROWS_LOOKED_UP = 500  # for a warning, a look at the first stored matches is enough
+_MOST_FALLS_OF_A_METER = 0.05
+
+
+def add_cautions(draft: Draft) -> None:
+    _about_observation(draft)
+    _about_unit_names(draft)
+    _about_event_types(draft)
+    _about_duplicates(draft)
+    _about_costs(draft)
+    _about_readings(draft)
+
+
+def _about_observation(draft: Draft) -> None:
+    summary, units = draft.summary, draft.units
+    count = summary.tally.count
+
+    def some(name: str) -> str:
+        return f"{count(name):,} of {counted(count('units'), 'unit')}"
+
+    if not draft.dated and count("without_end"):
+        draft.warn(
+            "no_ends",
+            f"No end of observation is given for {some('without_end')}. Each is taken to end at its "
+            "last event (or at age 0), which makes rates too high. Add an `end` row, or a table of "
+            "units with `end`, that gives each unit's present age.",
+        )
+    if count("without_in_service"):
+        draft.warn(
+            "no_in_service",
+            f"No in-service date is given for {some('without_in_service')}. Each is taken to be new "
+            f"on {draft.show(summary.tally.earliest(summary.last_day))}, the earliest date in the "
+            "data. Add a table of units with `in_service`.",
+        )
+    if draft.dated and count("retired_without_end"):
+        draft.warn(
+            "retired_without_end",
+            f"{some('retired_without_end')} are retired but have no `end`, so they count as running "
+            "until `as_of`, which makes rates too low. Give the date on which each left service.",
+        )
+    if draft.dated and (idle := (units.end < summary.last_day) & ~units.retired).any():
+        draft.warn(
+            "ends_before_as_of",
+            f"Observation ends before `as_of` for {listed(units.name[idle])}, and forecasts go on "
+            "from that end. Mark those that have left service as `retired`.",
+        )
+    was_warned = any(notice.code == "no_event_free_units" for notice in summary.warnings)
+    may_lack_units = not draft.upload.has_units_table and (was_warned or not draft.stored)
+    if may_lack_units and count("units") > 1 and not count("without_events"):
+        draft.warn(
+            "no_event_free_units",
+            "Every unit has an event. If units that never failed are missing, rates are too high: "
+            "list the whole fleet in a table of units.",
+        )
+    if summary.as_of and summary.as_of > now().date() + timedelta(days=1):
+        draft.warn(
+            "future_dates",
+            f"The fleet is observed until {summary.as_of}, which has not come yet. "
+            "Look for a mistyped date, as time without events makes rates too low.",
+        )
+    if draft.dated:
+        _about_stray_dates(draft)
+
+
+def _about_stray_dates(draft: Draft) -> None:
+    """One mistyped year can set the first or the last day of every unit."""
+    days = np.unique(draft.times())
+    if len(days) < 10:
+        return
+    span = max(days[-2] - days[1], 365)
+    strays = [days[-1]] if days[-1] - days[-2] > span and not draft.upload.options.as_of else []
+    if days[1] - days[0] > span and draft.summary.tally.count("without_in_service"):
+        strays.append(days[0])
+    for day in strays:
+        draft.warn(
+            "stray_date",
+            f"The date {draft.show(day)} lies far from all others, and sets how long units count "
+            "as observed. Check its year.",
+        )
+
+
+def _about_unit_names(draft: Draft) -> None:
+    upload, units = draft.upload, draft.units
+    new = np.arange(len(units)) >= len(draft.before)
+    listed_units = np.zeros(len(units), dtype=bool)
+    listed_units[upload.units[-1].unit if upload.has_units_table else upload.events.unit] = True
+    if (unlisted := new & ~listed_units).any() and (upload.has_units_table or len(upload.events)):
+        where = "table of units" if upload.has_units_table else "events"
+        draft.warn(
+            "unlisted_units",
+            f"{counted(int(unlisted.sum()), 'unit')} not in the {where} joined the fleet: "
+            f"{listed(units.name[unlisted])}. Check their spelling; ids must match exactly.",
+        )
+    elif draft.stored and new.any() and not upload.has_units_table:
+        draft.warn(
+            "new_units",
+            f"{counted(int(new.sum()), 'unit')} joined the fleet: {listed(units.name[new])}. "
+            "Check their spelling; ids must match exactly.",
+        )
+    if alike := _look_alikes(units.name):
+        draft.warn(
+            "similar_units",
+            f"{listed(alike)} differ only in case, spaces or zeros, and are separate units. "
+            "If they are one, spell it one way.",
+        )
+    if rounded := [name for name in units.name if "E+" in name and re.match(r"\d[.,]\d+E", name)]:
+        draft.warn(
+            "rounded_ids",
+            f"A spreadsheet seems to have rounded the ids {listed(rounded)}, which can merge units. "
+            "Export that column as text.",
+        )
+
+
+def _look_alikes(names: Iterable[str]) -> list[str]:
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault(
+            name.casefold().replace(" ", "").removesuffix(".0").lstrip("0"), name
+        )
+        if first != name:
+            return [first, name]
+    return []
+
+
+def _about_event_types(draft: Draft) -> None:
+    summary = draft.summary
+    with_role = {name.casefold() for name in summary.roles}
+    by_default = {
+        name: words_of(name) for name in summary.event_counts if name.casefold() not in with_role
+    }
+    planned = [
+        name
+        for name, words in by_default.items()
+        if any(map(_MAINTENANCE.fullmatch, words)) and not any(map(_UNPLANNED.fullmatch, words))
+    ]
+    if planned:
+        draft.warn(
+            "looks_like_maintenance",
+            f"Events of type {listed(planned)} count as failures, but look like maintenance. Say "
+            f'which they are in the option `roles`, as in {{"{planned[0]}": "maintenance"}}.',
+        )
+    if ends := [name for name, own in by_default.items() if _LIKE_AN_END.fullmatch(" ".join(own))]:
+        draft.warn(
+            "looks_like_end",
+            f"Events of type {listed(ends)} count as failures. If they mark where observation "
+            "starts or ends, rename them `start` or `end`; else give them a role in `roles`.",
+        )
+    if alike := _look_alikes(summary.event_counts):
+        draft.warn(
+            "similar_event_types",
+            f"{listed(alike)} are separate event types. If they are one, spell it one way.",
+        )
+    types = {name.casefold() for name in summary.event_counts}
+    if unknown := [name for name in draft.upload.options.roles if name.casefold() not in types]:
+        draft.warn(
+            "unused_roles",
+            f"`roles` names {listed(unknown)}, but no event has that type. Check the spelling; "
+            f"the types are {listed(summary.event_counts, 20) or 'none'}.",
+        )
+    if not any(
+        n and summary.role_of(name) == "failure" for name, n in summary.event_counts.items()
+    ):
+        draft.warn(
+            "no_failures", "The fleet has no failures yet. Append some before you fit a model."
+        )
+
+
+def _about_duplicates(draft: Draft) -> None:
+    events = draft.upload.events
+    anonymous = ~events.id.astype(bool) & ~draft.is_bound
+    columns = (events.unit, events.time, events.event, events.count, events.cost, events.since)
+    if (again := anonymous & repeats(*columns)).any():
+        draft.warn(
+            "duplicate_rows",
+            f"{_rows(events, again)} the same event as another row. Each counts, as repeats can be "
+            "real; remove any that were exported twice, or give events an `id`.",
+        )
+    if draft.stored is None:
+        return
+    old = np.flatnonzero(anonymous & (events.unit < len(draft.before)))
+    old = old[events.time[old] <= draft.before.last_event[events.unit[old]]][:_ROWS_LOOKED_UP]
+    keys = [
+        (
+            int(draft.units.unit[events.unit[at]]),
+            float(events.time[at]),
+            draft.upload.event_types[events.event[at]],
+        )
+        for at in old
+    ]
+    query, found = draft.stored.revision.select(tables.events, "unit", "time", "event"), set()
+    for some in in_lists(keys, 20):
+        units, times, _ = zip(*some, strict=True)
+        among = query.where(tables.events.c.unit.in_(units), tables.events.c.time.in_(times))
+        found |= set(map(tuple, draft.stored.connection.execute(among.distinct())))
+    again[:] = False
+    again[old] = [key in found for key in keys]
+    if again.any():
+        draft.warn(
+            "already_stored",
+            f"At least {_rows(events, again)} the unit, time and type of a stored event, and "
+            "counts again. To make a repeat harmless, send an `Idempotency-Key` or give events an `id`.",
+        )
+
+
+def _about_costs(draft: Draft) -> None:
+    events = draft.upload.events
+    if (negative := events.cost < 0).any():
+        draft.warn(
+            "negative_costs",
+            f"{_rows(events, negative)} a negative cost. If it is a credit and not a repair, "
+            "remove the row, as it also counts as an event.",
+        )
+    if draft.summary.has_costs and (missing := np.isnan(events.cost) & (events.count > 0)).any():
+        draft.warn(
+            "missing_costs",
+            f"{_rows(events, missing)} no cost, while other events have one. "
+            "Fill them in before you rely on costs.",
+        )
+
+
+def _about_readings(draft: Draft) -> None:
+    readings = draft.upload.readings
+    if (late := readings.time > draft.units.end[readings.unit] * (1 + 1e-6)).any():
+        draft.warn(
+            "readings_after_end",
+            f"{_rows(readings, late)} a reading after its unit's end of observation. "
+            "If the unit was still observed, move its end on.",
+        )
+    for index, name in enumerate(draft.summary.covariates):
+        own = readings.take(readings.covariate == index)
+        previous = np.where(repeats(own.unit), np.roll(own.value, 1), np.nan)
+        if draft.stored:
+            table = tables.readings
+            query = draft.stored.revision.select(table, "value").where(table.c.covariate == index)
+            query = query.order_by(table.c.time.desc(), table.c.revision.desc()).limit(1)
+            firsts = np.flatnonzero(np.isnan(previous) & (own.unit < len(draft.before)))
+            for at in firsts[: _ROWS_LOOKED_UP // len(draft.summary.covariates)]:
+                unit, time = int(draft.units.unit[own.unit[at]]), float(own.time[at])
+                earlier = query.where(table.c.unit == unit, table.c.time < time)
+                previous[at] = draft.stored.connection.scalar(earlier)
+        falls = own.value < previous
+        rarely = falls.sum() <= _MOST_FALLS_OF_A_METER * (own.value > previous).sum()
+        if falls.any() and (rarely or any(map(_METER.fullmatch, words_of(name)))):
+            draft.warn(
+                "meter_falls",
+                f"{_rows(own, falls)} a lower {quoted(name)} than the reading before. If it is a "
+                "meter, mend the typo, or add the old total to readings after it was replaced.",
+            )
+
+
+def _rows(rows: Rows, chosen: Bools) -> str:
+    """As "3 rows of events.csv (the first is row 7) have"."""
+    numbers = np.unique(rows.row[chosen])
+    place = f"{counted(len(numbers), 'row')} of {rows.source.file}"
+    if len(numbers) == 1:
+        return f"{place} (row {numbers[0]}) has"
+    return f"{place} (the first is row {numbers[0]}) have"

@@ -1,0 +1,186 @@
+"""Puts every time of an upload on the fleet's one clock: ages, or calendar days."""
+
+import numpy as np
+
+from fleetcast_service.fleets.draft import Draft, Table
+from fleetcast_service.intake.dates import date_of, day_number
+from fleetcast_service.intake.headers import time_unit_of
+from fleetcast_service.intake.options import LAST_DAY
+from fleetcast_service.intake.upload import UnitRows
+from fleetcast_service.problems import invalid_field
+
+
+def set_clock(draft: Draft) -> None:
+    upload = draft.upload
+    _choose_clock(draft)
+    _choose_time_unit(draft)
+    if not draft.dated:
+        upload.units = [_in_service_as_attribute(draft, rows) for rows in upload.units]
+        return
+    given = np.zeros(len(draft.units), dtype=bool)
+    for index, rows in enumerate(upload.units):
+        upload.units[index] = rows = _checked_in_service(draft, rows, given)
+        has = ~np.isnan(rows.in_service)
+        draft.units.in_service[rows.unit[has]] = rows.in_service[has]
+        given[rows.unit[has]] = True
+    upload.events = _on_calendar(draft, _on_calendar(draft, upload.events, "time"), "since")
+    upload.readings = _on_calendar(draft, upload.readings, "time")
+    upload.units = [_on_calendar(draft, rows, "end") for rows in upload.units]
+
+
+def move_as_of(draft: Draft) -> None:
+    """Once every bad row is gone."""
+    given, before = draft.upload.options.as_of, draft.summary.as_of
+    if not draft.dated or given:
+        draft.summary.as_of = given
+        return
+    times = draft.times()
+    if not len(times):
+        return
+    latest = date_of(np.ceil(times.max()))
+    if before is None or latest > before:
+        draft.summary.as_of = latest
+        draft.warn(
+            "as_of_assumed",
+            f"Units without an end are taken to be observed until {latest}, the latest date in the "
+            "data. If the records run on past it, rates are too high: set the option `as_of`.",
+        )
+
+
+def _choose_clock(draft: Draft) -> None:
+    upload, as_of, before = draft.upload, draft.upload.options.as_of, draft.summary.as_of
+    has_dates = any(
+        name != "in_service" and (name == "time" or not np.isnan(getattr(rows, name)).all())
+        for rows in draft.tables
+        for name in rows.dates & rows.columns().keys()
+    )
+    has_in_service = any(not np.isnan(rows.in_service).all() for rows in upload.units)
+    has_ages = len(upload.events) > 0 and "time" not in upload.events.dates
+    if draft.stored:
+        draft.dated = draft.summary.dated
+    else:
+        draft.dated = has_dates or (has_in_service and (bool(as_of) or not has_ages))
+    if has_dates and not draft.dated:
+        message = (
+            "This fleet counts in ages, so dates cannot be added to it. Send ages, or PUT anew."
+        )
+        raise invalid_field("options.columns", message)
+    if as_of and not draft.dated:
+        message = (
+            "`as_of` is for a fleet with dates, and this one has only ages. "
+            "Leave it out, and give each unit's present age as its `end`."
+        )
+        raise invalid_field("options.as_of", message)
+    if as_of and before and as_of < before:
+        message = (
+            f"The fleet is observed until {before}, and an append cannot move `as_of` back. "
+            "Leave it out to add late records, or PUT the fleet anew."
+        )
+        raise invalid_field("options.as_of", message)
+
+
+def _choose_time_unit(draft: Draft) -> None:
+    label, in_headers = draft.upload.options.time_unit, draft.upload.age_unit
+    own = "days" if draft.dated else draft.summary.time_unit
+    for other in (label, in_headers):
+        if not (own and other) or (time_unit_of(own) or own) == (time_unit_of(other) or other):
+            continue
+        if draft.dated:
+            message = (
+                f"A fleet with dates counts in days, but this upload counts in {other}. Give "
+                "only dates and days, or only ages; in `columns`, null leaves a column out."
+            )
+        elif other == label or time_unit_of(own):
+            message = f"This fleet counts in {own}, but the upload in {other}. Convert its ages."
+        else:  # a label that we do not know may well mean what the header says
+            continue
+        raise invalid_field("options.time_unit", message)
+    draft.summary.time_unit = own or label or in_headers
+
+
+def _in_service_as_attribute(draft: Draft, rows: UnitRows) -> UnitRows:
+    given = np.flatnonzero(~np.isnan(rows.in_service))
+    for at in given:
+        day = date_of(rows.in_service[at]).isoformat()
+        rows.attributes[at] = {**(rows.attributes[at] or {}), "in_service": day}
+    rows.in_service[:] = np.nan
+    if len(given) and not draft.stored:
+        draft.warn(
+            "in_service_unused",
+            "The events have ages, so the in-service dates are kept only as an attribute. "
+            "If the ages are days, set `as_of`, and each unit is observed until that day.",
+        )
+    return rows
+
+
+def _checked_in_service(draft: Draft, rows: UnitRows, given: np.ndarray) -> UnitRows:
+    units = draft.units
+    rows = _until_as_of(draft, rows, "in_service")
+    rows = draft.without(
+        rows,
+        given[rows.unit] & (np.abs(rows.in_service - units.in_service[rows.unit]) > 0),
+        "in_service",
+        lambda at: (
+            f"enters service on {draft.show(rows.in_service[at])} here, but on "
+            f"{draft.show(units.in_service[rows.unit[at]])} in the events. Make them agree."
+        ),
+    )
+    return draft.without(
+        rows,
+        rows.in_service > units.first_time[rows.unit],
+        "in_service",
+        lambda at: (
+            f"cannot enter service on {draft.show(rows.in_service[at])}: it has a stored record of "
+            f"{draft.show(units.first_time[rows.unit[at]])}. Mend the date, or PUT the fleet anew."
+        ),
+    )
+
+
+def _on_calendar(draft: Draft, rows: Table, name: str) -> Table:
+    in_service = draft.units.in_service
+    if name not in rows.dates and not np.isnan(getattr(rows, name)).all():
+        rows = draft.without(
+            rows,
+            ~np.isnan(getattr(rows, name)) & np.isnan(in_service[rows.unit]),
+            name,
+            lambda _: (
+                "has an age here, in a fleet with dates. Give a date, or its `in_service` date."
+            ),
+        )
+        setattr(rows, name, getattr(rows, name) + in_service[rows.unit])
+        rows = draft.without(
+            rows,
+            getattr(rows, name) > day_number(LAST_DAY),
+            name,
+            lambda _: "is too old here for an age in days. Give a date, or an age in days.",
+        )
+        if not (draft.upload.age_unit or draft.upload.options.time_unit):
+            draft.warn(
+                "ages_as_days",
+                f"The fleet has dates, so the ages in {rows.source.file} were read as days since "
+                "the in-service date. If they are not days, give dates instead.",
+            )
+    rows = _until_as_of(draft, rows, name)
+    times = getattr(rows, name)
+    return draft.without(
+        rows,
+        times < in_service[rows.unit],
+        name,
+        lambda at: (
+            f"has the date {draft.show(times[at])}, before it entered service on "
+            f"{draft.show(in_service[rows.unit[at]])}. Mend one of the two."
+        ),
+    )
+
+
+def _until_as_of(draft: Draft, rows: Table, name: str) -> Table:
+    as_of, times = draft.upload.options.as_of, getattr(rows, name)
+    return draft.without(
+        rows,
+        times > (day_number(as_of) if as_of else np.inf),
+        name,
+        lambda at: (
+            f"has the date {draft.show(times[at])}, after `as_of` ({as_of}). "
+            "Mend the date, or move `as_of` on."
+        ),
+    )

@@ -1,0 +1,117 @@
+"""An upload on its way to becoming a revision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fleetcast_service.fleets.history import Revision, Summary
+from fleetcast_service.fleets.units import Units
+from fleetcast_service.intake.arrays import Bools, Floats, natural_order
+from fleetcast_service.intake.dates import shown
+from fleetcast_service.intake.findings import quoted
+from fleetcast_service.intake.upload import END, START, Rows, Upload
+
+Table = TypeVar("Table", bound=Rows)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The revision that an append builds on."""
+
+    connection: Connection
+    revision: Revision
+
+
+@dataclass
+class Draft:
+    """Holds only the units that the upload names. Its rows' `unit` is a position in `units`."""
+
+    upload: Upload
+    stored: Stored | None
+    summary: Summary  # starts as the stored one
+    before: Units  # the stored state of the first `len(before)` of `units`
+    units: Units
+    dated: bool = False
+    repeated: int = 0  # events whose `id` was seen before
+
+    @classmethod
+    def of(cls, upload: Upload, stored: Stored | None) -> Self:
+        names = [
+            upload.unit_names[at] for at in np.flatnonzero(_named(upload, len(upload.unit_names)))
+        ]
+        summary = stored.revision.summary.model_copy(deep=True) if stored else Summary()
+        before = stored.revision.units_named(stored.connection, names) if stored else Units.new([])
+        known = set(before.name)
+        new = [name for name in names if name not in known]
+        units = before.joined(Units.new([new[at] for at in natural_order(new)]))
+        positions = {name: position for position, name in enumerate(units.name)}
+        position = np.array([positions.get(name, -1) for name in upload.unit_names], dtype=np.int64)
+        for rows in _tables(upload):
+            rows.unit = position[rows.unit]
+        return cls(upload, stored, summary, before, units)
+
+    @property
+    def tables(self) -> list[Rows]:
+        return _tables(self.upload)
+
+    @property
+    def is_bound(self) -> Bools:
+        """Which of the events' rows open or close a window."""
+        upload = self.upload
+        return np.isin(upload.events.event, [upload.type_code(START), upload.type_code(END)])
+
+    def without(self, rows: Table, bad: Bools, column: str, message: Callable[[int], str]) -> Table:
+        """The good rows. `message` takes a position in `rows`, and goes on from "Unit 'A7' "."""
+        if not bad.any():
+            return rows
+        good = self.upload.findings.reject(
+            rows.source,
+            rows.row,
+            bad,
+            column,
+            lambda at: f"Unit {quoted(self.units.name[rows.unit[at]])} {message(at)}",
+        )
+        return rows.take(good)
+
+    def show(self, time: float) -> str:
+        return shown(time, self.dated)
+
+    def warn(self, code: str, message: str) -> None:
+        self.upload.findings.warn(code, message)
+
+    def times(self) -> Floats:
+        """Every time that the upload gives."""
+        upload = self.upload
+        columns = [upload.events.time, upload.events.since, upload.readings.time]
+        columns += [column for rows in upload.units for column in (rows.in_service, rows.end)]
+        times = np.concatenate(columns)
+        return times[~np.isnan(times)]
+
+    def number_new_units(self) -> None:
+        """Forgets the new units whose every row was skipped, and numbers the others."""
+        old, upload = len(self.before), self.upload
+        for index in range(len(upload.units) - upload.has_units_table):  # those from the events
+            rows = upload.units[index]
+            upload.units[index] = rows.take(
+                (rows.unit < old) | np.isin(rows.unit, upload.events.unit)
+            )
+        kept = _named(self.upload, len(self.units))
+        kept[:old] = True
+        for rows in self.tables:
+            rows.unit = (np.cumsum(kept) - 1)[rows.unit]
+        self.units = self.units.take(kept)
+        self.units.unit[old:] = self.summary.tally.count("units") + np.arange(len(self.units) - old)
+
+
+def _tables(upload: Upload) -> list[Rows]:
+    return [upload.events, upload.readings, *upload.units]
+
+
+def _named(upload: Upload, size: int) -> Bools:
+    named = np.zeros(size, dtype=bool)
+    for rows in _tables(upload):
+        named[rows.unit] = True
+    return named

@@ -1,0 +1,288 @@
+"""Works out the revision that an upload makes. Reads only what the upload touches; writes nothing."""
+
+import hashlib
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import orjson
+
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bulk import in_lists
+from fleetcast_service.fleets.cautions import add_cautions
+from fleetcast_service.fleets.clock import move_as_of, set_clock
+from fleetcast_service.fleets.draft import Draft, Stored
+from fleetcast_service.fleets.history import Summary
+from fleetcast_service.fleets.units import Tally, Units
+from fleetcast_service.fleets.windows import is_current_bound, keep_observed_events, set_windows
+from fleetcast_service.intake.arrays import (
+    Bools,
+    factorize,
+    natural_key,
+    natural_order,
+    objects,
+    ranks,
+    repeats,
+)
+from fleetcast_service.intake.findings import counted, listed, quoted
+from fleetcast_service.intake.headers import same_header
+from fleetcast_service.intake.upload import END, START, EventRows, ReadingValues, Upload
+from fleetcast_service.problems import Problem
+
+
+@dataclass(frozen=True)
+class Change:
+    """What to store. The rows are in the order of their keys, and `unit` is the unit's number."""
+
+    summary: Summary
+    units: Units  # new states
+    new_units: int  # the last of `units`
+    events: EventRows
+    event_types: list[str]
+    readings: ReadingValues  # `covariate` is an index into the summary's
+    repeated: int
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(len(self.units) or len(self.events) or len(self.readings))
+
+
+def plan_change(upload: Upload, stored: Stored | None = None) -> Change:
+    """Without `stored`, the upload is the whole fleet. Uses the upload up."""
+    draft = Draft.of(upload, stored)
+    set_clock(draft)
+    set_windows(draft)
+    keep_observed_events(draft)
+    _sort_events(draft)
+    _drop_repeated_ids(draft)
+    draft.number_new_units()
+    _refuse_if_unusable(draft)
+    move_as_of(draft)
+    _drop_known_bounds(draft)
+    _sort_readings(draft)
+    _update_units(draft)
+    _update_summary(draft)
+    add_cautions(draft)
+
+    summary, units = draft.summary, draft.units
+    summary.warnings = upload.findings.warnings
+    summary.digest = None if stored else _digest(draft)
+    for rows in (upload.events, upload.readings):
+        rows.unit = units.unit[rows.unit]
+    return Change(
+        summary=summary,
+        units=units.take(_differs(units, draft.before)),
+        new_units=len(units) - len(draft.before),
+        events=upload.events,
+        event_types=upload.event_types,
+        readings=upload.readings,
+        repeated=draft.repeated,
+    )
+
+
+def _refuse_if_unusable(draft: Draft) -> None:
+    upload, findings = draft.upload, draft.upload.findings
+    bad_rows = findings.bad_rows
+    good_units = upload.has_units_table and len(upload.units[-1])
+    if bad_rows and not (
+        len(upload.events) or len(upload.readings) or good_units or draft.repeated
+    ):
+        raise findings.refusal("No good row is left, so nothing was stored.")
+    if bad_rows and draft.upload.options.on_error == "reject":
+        raise findings.refusal(
+            "Nothing was stored. Mend them, or set the option `on_error` to `skip` to store the rest."
+        )
+    if not draft.stored and not len(draft.units):
+        raise Problem(422, "empty-fleet", "There are no rows. Send at least one event or unit.")
+    if bad_rows:
+        message = f"{counted(bad_rows, 'row')} could not be used; the upload's `skipped` says why."
+        draft.warn("skipped_rows", f"{message} Failures among them are not counted.")
+
+
+def _sort_events(draft: Draft) -> None:
+    """Into an order that depends on nothing but their content."""
+    upload, events = draft.upload, draft.upload.events
+    events.count[draft.is_bound] = 0
+    order = natural_order(upload.event_types)
+    upload.event_types, events.event = (
+        [upload.event_types[at] for at in order],
+        ranks(order)[events.event],
+    )
+    keys = [events.since, events.cost, events.count, events.event, events.time, events.unit]
+    if (has_id := events.id.astype(bool)).any():
+        keys.insert(0, np.zeros(len(events), dtype=np.int64))
+        keys[0][has_id] = [zlib.crc32(text.encode()) for text in events.id[has_id]]
+    upload.events = events.take(np.lexsort(keys))
+
+
+def _drop_repeated_ids(draft: Draft) -> None:
+    events = draft.upload.events
+    named = np.flatnonzero(events.id.astype(bool))
+    if not len(named):
+        return
+    named = named[np.argsort(events.row[named])]
+    codes = factorize(events.id[named])[1]
+    first = np.arange(len(events))
+    first[named] = named[np.unique(codes, return_index=True)[1]][codes]
+    differs = np.zeros(len(events), dtype=bool)
+    for column in (events.unit, events.time, events.event, events.count, events.cost, events.since):
+        differs |= ~np.isclose(column, column[first], rtol=0, atol=0, equal_nan=True)
+    draft.without(
+        events,
+        differs,
+        "id",
+        lambda at: (
+            f"has the id {quoted(events.id[at])}, as has another event on row "
+            f'{events.row[first[at]]}. Make ids unique, or set `columns` to {{"id": null}}.'
+        ),
+    )
+    fresh = (first == np.arange(len(events))) & ~_has_stored_id(draft)
+    draft.repeated = int((~fresh & ~differs).sum())
+    draft.upload.events = events.take(fresh)
+
+
+def _has_stored_id(draft: Draft) -> Bools:
+    events, found = draft.upload.events, {}
+    if draft.stored is None:
+        return np.zeros(len(events), dtype=bool)
+    query = draft.stored.revision.select(
+        tables.events, "id", "unit", "time", "event", "count", "cost"
+    )
+    for some in in_lists(events.id[events.id.astype(bool)].tolist()):
+        rows = draft.stored.connection.execute(query.where(tables.events.c.id.in_(some)))
+        found |= {row[0]: tuple(row[1:]) for row in rows}
+    known = np.array([text in found for text in events.id], dtype=bool)
+    changed = [
+        events.id[at]
+        for at in np.flatnonzero(known)
+        if found[events.id[at]]
+        != (
+            draft.units.unit[events.unit[at]] if events.unit[at] < len(draft.before) else None,
+            events.time[at],
+            draft.upload.event_types[events.event[at]],
+            events.count[at],
+            None if np.isnan(events.cost[at]) else events.cost[at],
+        )
+    ]
+    if changed:
+        draft.warn(
+            "changed_repeats",
+            f"{counted(len(changed), 'row')} had the id of a stored event but other values, and "
+            f"were not stored: {listed(changed)}. Give new events new ids; PUT mends old ones.",
+        )
+    return known
+
+
+def _drop_known_bounds(draft: Draft) -> None:
+    events, types = draft.upload.events, draft.upload.event_types
+    known = draft.is_bound & repeats(events.unit, events.time, events.event)
+    for at in np.flatnonzero(draft.is_bound & (events.unit < len(draft.before))):
+        event = types[events.event[at]]
+        known[at] |= is_current_bound(draft.before, events.unit[at], event, events.time[at])
+    if known.any():
+        draft.upload.events = events.take(~known)
+
+
+def _sort_readings(draft: Draft) -> None:
+    upload, readings, names = draft.upload, draft.upload.readings, draft.summary.covariates
+    stored = list(names)
+    index = np.zeros(len(upload.covariates), dtype=np.int64)
+    for at in natural_order(upload.covariates):
+        header = upload.covariates[at]
+        alike = [
+            name for name in stored if same_header(name, header) and name not in upload.covariates
+        ]
+        name = alike[0] if alike and header not in stored else header
+        if name not in names and (readings.covariate == at).any():
+            names.append(name)
+        index[at] = names.index(name) if name in names else -1
+    readings.covariate = index[readings.covariate]
+    rows = readings.take(
+        np.lexsort((-readings.value, readings.covariate, readings.time, readings.unit))
+    )
+    again = repeats(rows.unit, rows.time, rows.covariate)
+    if (differing := again & ~repeats(rows.value)).any():
+        draft.warn(
+            "repeated_readings",
+            f"{rows.source.file} has several readings of one unit at one time, first on row "
+            f"{rows.row[differing].min()}. The highest was kept; remove those that are wrong.",
+        )
+    upload.readings = rows.take(~again)
+
+
+def _update_units(draft: Draft) -> None:
+    upload, units, events = draft.upload, draft.units, draft.upload.events
+    happened = ~draft.is_bound
+    np.fmax.at(units.last_event, events.unit[happened], events.time[happened])
+    np.add.at(units.events, events.unit, events.count)
+    if draft.dated:
+        np.fmin.at(units.first_time, events.unit, np.fmin(events.time, events.since))
+        np.fmin.at(units.first_time, upload.readings.unit, upload.readings.time)
+        units.first_time = np.fmin(units.first_time, units.end)
+    names, replaced = set(draft.summary.attributes), set()
+    for rows in upload.units:
+        given = ~np.isnan(rows.retired)
+        units.retired[rows.unit[given]] = rows.retired[given] > 0
+        for unit, labels in zip(rows.unit.tolist(), rows.attributes, strict=True):
+            if labels:
+                old = units.attributes[unit] or {}
+                replaced |= {name for name in old if labels.get(name, old[name]) != old[name]}
+                units.attributes[unit] = old | labels
+                names.update(labels)
+    draft.summary.attributes = sorted(names, key=natural_key)
+    if replaced:
+        draft.warn(
+            "attributes_changed",
+            f"Some units now have another {listed(sorted(replaced))}. An attribute holds for a "
+            "unit's whole history; give what changes with time as readings.",
+        )
+
+
+def _update_summary(draft: Draft) -> None:
+    upload, summary, events = draft.upload, draft.summary, draft.upload.events
+    counts = np.zeros(len(upload.event_types), dtype=np.int64)
+    np.add.at(counts, events.event, events.count)
+    for code in np.unique(events.event):
+        if (name := upload.event_types[code]) not in (START, END):
+            summary.event_counts[name] = summary.event_counts.get(name, 0) + int(counts[code])
+    summary.event_counts = dict(
+        sorted(summary.event_counts.items(), key=lambda own: natural_key(own[0]))
+    )
+    summary.event_rows += len(events)
+    summary.reading_rows += len(upload.readings)
+    summary.has_costs |= not np.isnan(events.cost).all()
+    given = {name.casefold() for name in upload.options.roles}
+    kept = {name: role for name, role in summary.roles.items() if name.casefold() not in given}
+    summary.roles = kept | upload.options.roles
+    summary.habits = upload.habits
+
+    before, after = Tally.of(draft.before, draft.dated), Tally.of(draft.units, draft.dated)
+    tally = summary.tally.replacing(before, after)
+    if tally is None and draft.stored:
+        others = draft.stored.revision.units(draft.stored.connection)
+        others = others.take(~np.isin(others.unit, draft.before.unit))
+        tally = Tally.of(others.joined(draft.units), draft.dated)
+    summary.tally = tally or after
+
+
+def _differs(units: Units, before: Units) -> Bools:
+    old, differs = len(before), np.ones(len(units), dtype=bool)
+    differs[:old] = False
+    for name, was in before.columns().items():
+        now = getattr(units, name)[:old]
+        differs[:old] |= (now != was) & ((now == now) | (was == was))
+    return differs
+
+
+def _digest(draft: Draft) -> str:
+    upload, digest = draft.upload, hashlib.sha256()
+    said = draft.summary.model_dump(include={"time_unit", "as_of", "roles", "covariates"})
+    events = upload.events.columns() | {"event": objects(upload.event_types)[upload.events.event]}
+    digest.update(orjson.dumps(said, option=orjson.OPT_SORT_KEYS))
+    for table in (draft.units.columns(), events, upload.readings.columns()):
+        for name, column in table.items():
+            if name != "row":
+                plain = column.tolist() if column.dtype == object else np.ascontiguousarray(column)
+                options = orjson.OPT_SORT_KEYS | orjson.OPT_SERIALIZE_NUMPY
+                digest.update(orjson.dumps(plain, option=options))
+    return digest.hexdigest()

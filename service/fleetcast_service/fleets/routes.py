@@ -1,0 +1,234 @@
+"""/v1/fleets"""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
+from sqlalchemy import Connection, Select
+
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bodies import REQUEST_BODY, QueryOptions, received
+from fleetcast_service.fleets.history import LATEST, REVISIONS, Revision, load_revision
+from fleetcast_service.fleets.isolation import run_order
+from fleetcast_service.fleets.records import Key, Piece, Records, every_record, key_from
+from fleetcast_service.fleets.schemas import (
+    EventRecord,
+    FleetName,
+    FleetSummary,
+    FleetUploadReply,
+    ReadingRecord,
+    UnitRecord,
+    summary_of,
+)
+from fleetcast_service.fleets.uploading import Order
+from fleetcast_service.fleets.writing import delete_fleet as delete_stored
+from fleetcast_service.intake.limits import IntakeLimits
+from fleetcast_service.store.database import Database
+from fleetcast_service.web.csv_tables import ALSO_CSV, WantsCsv, csv_response
+from fleetcast_service.web.dependencies import Calling, Db
+from fleetcast_service.web.errors import MEDIA_TYPE, problems
+from fleetcast_service.web.paging import Page, PageRequest, Paging, cursor_at
+
+router = APIRouter(prefix="/v1/fleets", tags=["fleets"])
+
+Name = Annotated[str, Path(examples=["trucks"])]
+RevisionNumber = Annotated[int | None, Query(ge=1, lt=2**31, description="Default: the latest.")]
+DryRun = Annotated[bool, Query(description="Report how the data would be read, and store nothing.")]
+
+_UPLOAD_PROBLEMS = {
+    status: {
+        **response,
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/UploadProblem"}}},
+    }
+    for status, response in problems(400, 413, 415, 422).items()
+}
+_TABLE = {**ALSO_CSV, **problems(404)}
+_SUMMARY_COLUMNS = (
+    *("name", "revision", "action", "units", "active_units", "events", "readings"),
+    *("exposure", "latest_end", "time_unit", "as_of", "created_at", "updated_at"),
+)
+
+
+def _records(
+    name: Name,
+    db: Db,
+    revision: RevisionNumber = None,
+    unit: Annotated[
+        str | None, Query(pattern=r"^[^\x00]*$", description="Keep the rows of this unit.")
+    ] = None,
+) -> Records:
+    with db.read() as connection:
+        return Records(load_revision(connection, name, revision), unit)
+
+
+FleetRecords = Annotated[Records, Depends(_records)]
+
+
+@router.get("", response_model=Page[FleetSummary], responses=ALSO_CSV)
+def list_fleets(db: Db, caller: Calling, page: Paging, as_csv: WantsCsv) -> Any:
+    """The latest revision of each fleet, by name."""
+    name = tables.fleets.c.name
+    query = LATEST.where(caller.sees(name)).order_by(name)
+    if as_csv:
+        return _summaries_as_csv(db, "fleets", query)
+    rest = query.where(name > page.position(""))
+    return _summaries(db, rest, page, lambda summary: summary.name)
+
+
+@router.put(
+    "/{name}",
+    openapi_extra=REQUEST_BODY,
+    response_description="The fleet's data were replaced or were the same, or this was a dry run.",
+    responses={
+        201: {"model": FleetUploadReply, "description": "The fleet is new."},
+        **_UPLOAD_PROBLEMS,
+    },
+)
+async def put_fleet(
+    name: Annotated[FleetName, Path(examples=["trucks"])],
+    request: Request,
+    response: Response,
+    db: Db,
+    options: QueryOptions,
+    dry_run: DryRun = False,
+) -> FleetUploadReply:
+    """Creates a fleet, or replaces its data with a new revision. Earlier revisions stay."""
+    async with received(request, options) as body:
+        receipt = await run_order(db, Order(name, body, IntakeLimits(), dry_run=dry_run))
+    if receipt.created:
+        response.status_code, response.headers["Location"] = 201, f"{router.prefix}/{name}"
+    return receipt.reply
+
+
+@router.post(
+    "/{name}/records", openapi_extra=REQUEST_BODY, responses={**problems(404), **_UPLOAD_PROBLEMS}
+)
+async def append_records(
+    name: Name,
+    request: Request,
+    response: Response,
+    db: Db,
+    options: QueryOptions,
+    dry_run: DryRun = False,
+    idempotency_key: Annotated[
+        str | None,
+        Header(
+            alias="Idempotency-Key",
+            min_length=1,
+            max_length=255,
+            description="Makes a retry harmless. It is kept as long as the fleet.",
+        ),
+    ] = None,
+) -> FleetUploadReply:
+    """Appends events and readings, adds or updates units, and moves ends and `as_of` forward."""
+    async with received(request, options) as body:
+        receipt = await run_order(
+            db, Order(name, body, IntakeLimits(), True, dry_run, idempotency_key)
+        )
+    if receipt.replayed:
+        response.headers["Idempotent-Replayed"] = "true"
+    return receipt.reply
+
+
+@router.get("/{name}", responses=problems(404))
+def get_fleet(name: Name, db: Db, revision: RevisionNumber = None) -> FleetSummary:
+    with db.glance() as connection:
+        return summary_of(load_revision(connection, name, revision))
+
+
+@router.delete("/{name}", status_code=204, responses=problems(404))
+def delete_fleet(name: Name, db: Db) -> None:
+    """Removes the fleet for good, with every revision and analysis."""
+    with db.write() as connection:
+        delete_stored(connection, name)
+
+
+@router.get("/{name}/revisions", response_model=Page[FleetSummary], responses=_TABLE)
+def list_revisions(name: Name, db: Db, page: Paging, as_csv: WantsCsv) -> Any:
+    """The fleet as each change left it, oldest first."""
+    with db.glance() as connection:
+        fleet_id = load_revision(connection, name).fleet_id
+    number = tables.revisions.c.revision
+    query = REVISIONS.where(tables.fleets.c.id == fleet_id).order_by(number)
+    if as_csv:
+        return _summaries_as_csv(db, f"{name}-revisions", query)
+    rest = query.where(number > min(page.position(0), 2**31 - 1))
+    return _summaries(db, rest, page, lambda summary: summary.revision)
+
+
+@router.get("/{name}/units", response_model=Page[UnitRecord], responses=_TABLE)
+def list_units(records: FleetRecords, db: Db, page: Paging, as_csv: WantsCsv) -> Any:
+    """Each unit with the end of observation that analyses use, be it given or assumed."""
+    if not as_csv:
+        return _page(db, records.units, page)
+    summary = records.stored.summary
+    header = ["unit", *["in_service"] * summary.dated, "end", "retired"]
+    return _table(db, records, records.units, header, "attributes", summary.attributes)
+
+
+@router.get("/{name}/events", response_model=Page[EventRecord], responses=_TABLE)
+def list_events(records: FleetRecords, db: Db, page: Paging, as_csv: WantsCsv) -> Any:
+    """By unit and time, with the `start` and `end` rows that were sent and still hold."""
+    if not as_csv:
+        return _page(db, records.events, page)
+    header = ["unit", _when(records), "event", "count", "cost", "since", "id"]
+    return _table(db, records, records.events, header)
+
+
+@router.get("/{name}/readings", response_model=Page[ReadingRecord], responses=_TABLE)
+def list_readings(records: FleetRecords, db: Db, page: Paging, as_csv: WantsCsv) -> Any:
+    """By unit and time."""
+    if not as_csv:
+        return _page(db, records.readings, page)
+    header, covariates = ["unit", _when(records)], records.stored.summary.covariates
+    return _table(db, records, records.readings, header, "values", covariates)
+
+
+Read = Callable[[Connection, Key | None, int], Piece]
+
+
+def _when(records: Records) -> str:
+    return "date" if records.stored.summary.dated else "time"
+
+
+def _page(db: Database, read: Read, page: PageRequest) -> dict[str, Any]:
+    with db.read() as connection:
+        items, last = read(connection, key_from(page.position("")), page.limit)
+    return {"items": items, "next": cursor_at(orjson.dumps(last).decode()) if last else None}
+
+
+def _table(
+    db: Database,
+    records: Records,
+    read: Read,
+    header: Sequence[str],
+    nested: str = "",
+    further: Sequence[str] = (),
+) -> Response:
+    """`further` are the keys of each record's field `nested`, which become columns too."""
+    rows = (
+        [*(record[name] for name in header), *(record[nested].get(name) for name in further)]
+        for record in every_record(db, records.stored, read)
+    )
+    return csv_response(f"{records.stored.name}-{read.__name__}", [*header, *further], rows)
+
+
+def _load_summaries(db: Database, query: Select[*tuple[Any, ...]]) -> list[FleetSummary]:
+    with db.glance() as connection:
+        return [summary_of(Revision.from_row(row)) for row in connection.execute(query)]
+
+
+def _summaries(
+    db: Database,
+    query: Select[*tuple[Any, ...]],
+    page: PageRequest,
+    position_of: Callable[[FleetSummary], int | str],
+) -> dict[str, Any]:
+    items, cursor = page.cut(_load_summaries(db, query.limit(page.limit + 1)), position_of)
+    return {"items": items, "next": cursor}
+
+
+def _summaries_as_csv(db: Database, file: str, query: Select[*tuple[Any, ...]]) -> Response:
+    rows = ([getattr(own, name) for name in _SUMMARY_COLUMNS] for own in _load_summaries(db, query))
+    return csv_response(file, _SUMMARY_COLUMNS, rows)

@@ -1,0 +1,191 @@
+"""Fleets on the wire."""
+
+import datetime as dt
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field
+
+from fleetcast_service.fleets.history import Revision, Summary
+from fleetcast_service.fleets.snapshot import Role
+from fleetcast_service.intake.options import UploadOptions
+from fleetcast_service.intake.report import FileReport
+from fleetcast_service.problems import Fault, ProblemDocument
+from fleetcast_service.schemas import Notice, Schema
+
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+
+
+def _a_fleet_name(name: str) -> str:
+    if not re.fullmatch(_NAME, name):
+        raise ValueError(
+            "A fleet's name has up to 100 letters (a to z), digits, dots, hyphens and underscores, "
+            "and starts with a letter or digit, as in `trucks-north`"
+        )
+    return name
+
+
+FleetName = Annotated[
+    str, AfterValidator(_a_fleet_name), Field(json_schema_extra={"pattern": _NAME})
+]
+Moment = Annotated[float | str, Field(description="An age, or in a dated fleet a date.")]
+
+
+class EventTypeSummary(Schema):
+    name: str
+    role: Role
+    count: int
+
+
+class FleetContents(Schema):
+    name: str
+    time_unit: str | None
+    as_of: dt.date | None = Field(description="Null unless the fleet is dated.")
+    units: int
+    active_units: int = Field(description="Those that are not retired.")
+    events: int = Field(description="Of every type, with `count` applied.")
+    readings: int = Field(description="Values, over all covariates.")
+    exposure: float = Field(description="Observed time, summed over units.")
+    latest_end: float = Field(description="The greatest age observed.")
+    event_types: list[EventTypeSummary]
+    has_costs: bool
+    attributes: list[str]
+    covariates: list[str]
+    warnings: list[Notice] = Field(description="Those of the upload that made this revision.")
+
+
+class FleetSummary(FleetContents):
+    revision: int
+    action: Literal["put", "append"] = Field(description="What made this revision.")
+    created_at: dt.datetime = Field(description="When the fleet was first stored.")
+    updated_at: dt.datetime = Field(description="When this revision was stored.")
+
+
+class RowCounts(Schema):
+    units: int
+    events: int
+    readings: int
+
+
+class FleetUploadReply(FleetContents):
+    """The fleet as the upload leaves it, and how the upload was read."""
+
+    revision: int | None = Field(description="Null in a dry run that would make one.")
+    changed: bool = Field(description="False when the upload holds nothing new.")
+    dry_run: bool
+    added: RowCounts
+    repeated: int = Field(description="Rows that were not stored again, as their `id` is known.")
+    skipped_rows: int
+    skipped: list[Fault] = Field(description="Why rows were skipped; the first 1,000 causes.")
+    date_order: Literal["dmy", "mdy"] | None = Field(description="Null where no date needed one.")
+    files: list[FileReport]
+
+
+class UploadProblem(ProblemDocument):
+    files: list[FileReport] = Field([], description="As far as they were understood.")
+
+
+class EventRecord(Schema):
+    unit: str
+    time: float | None = Field(None, description="The age. Null in a dated fleet.")
+    date: str | None = None
+    event: str = Field("failure", description="A type; `start` and `end` bound observation.")
+    count: int | None = None
+    cost: float | None = None
+    since: Moment | None = None
+    id: str | None = None
+
+
+class UnitRecord(Schema):
+    unit: str
+    in_service: str | None = Field(description="As given, or else the fleet's earliest date.")
+    end: Moment
+    retired: bool
+    attributes: dict[str, str]
+
+
+class ReadingRecord(Schema):
+    unit: str
+    time: float | None = Field(description="The age. Null in a dated fleet.")
+    date: str | None
+    values: dict[str, float] = Field(description="By covariate.")
+
+
+Cell = str | float | bool | None
+
+
+class OpenRow(Schema):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Cell]
+
+    unit: str | None = Field(None, description="Required, under this name or a synonym.")
+
+
+class EventInput(OpenRow):
+    """Give `time` or `date`. A further key that is constant within each unit is an attribute."""
+
+    time: float | None = Field(None, ge=0, description="The unit's age.")
+    date: str | None = None
+    event: str | None = Field(None, description="Default `failure`. `start` and `end` are bounds.")
+    count: int | None = Field(None, ge=0)
+    cost: float | None = Field(None, description="Of the whole row.")
+    since: Moment | None = Field(None, description="The previous inspection.")
+    id: str | None = Field(None, description="A repeat is not stored twice.")
+
+
+class UnitInput(OpenRow):
+    """Every further key is an attribute."""
+
+    in_service: str | None = Field(None, description="The date of age 0.")
+    end: Moment | None = None
+    retired: bool | None = None
+
+
+class ReadingInput(OpenRow):
+    """Give `time` or `date`. Every further key is a covariate."""
+
+    time: float | None = Field(None, ge=0)
+    date: str | None = None
+
+
+class FleetDocument(Schema):
+    """Describes the JSON body; intake reads it as it reads any file."""
+
+    events: list[EventInput] | None = None
+    units: list[UnitInput] | None = None
+    readings: list[ReadingInput] | None = None
+    options: UploadOptions | None = None
+
+
+def contents_of(name: str, summary: Summary) -> dict[str, Any]:
+    """The fields of `FleetContents`."""
+    tally = summary.tally
+    return {
+        "name": name,
+        "time_unit": summary.time_unit,
+        "as_of": summary.as_of,
+        "units": tally.count("units"),
+        "active_units": tally.count("units") - tally.count("retired"),
+        "events": sum(summary.event_counts.values()),
+        "readings": summary.reading_rows,
+        "exposure": tally.exposure(summary.last_day),
+        "latest_end": tally.latest_end(summary.last_day),
+        "event_types": [
+            EventTypeSummary(name=event, role=summary.role_of(event), count=count)
+            for event, count in summary.event_counts.items()
+        ],
+        "has_costs": summary.has_costs,
+        "attributes": summary.attributes,
+        "covariates": summary.covariates,
+        "warnings": summary.warnings,
+    }
+
+
+def summary_of(stored: Revision) -> FleetSummary:
+    return FleetSummary(
+        **contents_of(stored.name, stored.summary),
+        revision=stored.revision,
+        action="put" if stored.base == stored.revision else "append",
+        created_at=stored.created_at,
+        updated_at=stored.updated_at,
+    )

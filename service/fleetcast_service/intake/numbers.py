@@ -1,0 +1,154 @@
+"""Numbers with either decimal mark, thousands separators and currency signs."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleetcast_service.intake.arrays import Bools, Floats, Texts, factorize, nothing
+from fleetcast_service.intake.findings import quoted
+from fleetcast_service.intake.grid import Grid, Reader
+from fleetcast_service.intake.options import DecimalMark
+from fleetcast_service.problems import Fault, Problem
+
+_MARKS: tuple[DecimalMark, DecimalMark] = (".", ",")
+_GROUPED = r"[1-9]\d{0,2}(?:(?P<gap>[%s '’\xa0\u202f\u2009])\d{3}(?:(?P=gap)\d{3})*)"
+_FORMS = {
+    ".": re.compile(
+        rf"(?:\d*|{_GROUPED % ','}|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:\.\d*)?(?:[eE][-+]?\d+)?", re.ASCII
+    ),
+    ",": re.compile(rf"(?:\d*|{_GROUPED % '.'})(?:,\d*)?(?:[eE][-+]?\d+)?", re.ASCII),
+}
+_CURRENCY = re.compile(
+    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK"
+    r"|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.)(?![A-Za-z])"
+)
+_SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
+
+
+@dataclass
+class NumberColumn:
+    """The values under each decimal mark; NaN where the text is no number."""
+
+    header: str
+    cells: Texts
+    under: dict[DecimalMark, Floats]
+    currencies: set[str] = field(default_factory=set)
+
+    def proofs(self, mark: DecimalMark) -> int:
+        """How many cells are numbers under this mark alone."""
+        other = self.under["," if mark == "." else "."]
+        return int((np.isfinite(self.under[mark]) & np.isnan(other)).sum())
+
+    @property
+    def proven(self) -> DecimalMark | None:
+        return max(_MARKS, key=self.proofs) if any(map(self.proofs, _MARKS)) else None
+
+    @property
+    def ambiguous(self) -> Bools:
+        point, comma = self.under["."], self.under[","]
+        return np.isfinite(point) & np.isfinite(comma) & (point != comma)
+
+
+def read_numbers(header: str, cells: Texts, typed: bool, money: bool = False) -> NumberColumn:
+    """With `typed`, a plain number such as 1.234 came from a program and is not in doubt."""
+    if (under := _plain_numbers(cells, typed)) is not None:
+        return NumberColumn(header, cells, under)
+    texts, codes = factorize(cells)
+    values, currencies = [], set()
+    for text in texts:
+        if money and (sign := _CURRENCY.search(text)):
+            currencies.add(_SAME_CURRENCY.get(sign[0], sign[0]))
+            text = text[: sign.start()] + text[sign.end() :]
+        point, comma = _number(text, ".", money), _number(text, ",", money)
+        values.append((point, point if typed and "," not in text and point == point else comma))
+    points, commas = np.array(values).reshape(-1, 2)[codes].T
+    return NumberColumn(header, cells, {".": points, ",": commas}, currencies)
+
+
+def settle_mark(
+    reader: Reader, grid: Grid, column: NumberColumn, others: Sequence[NumberColumn]
+) -> DecimalMark:
+    """The option, else what the column or its file proves, else what its kind of file implies."""
+    if mark := reader.options.decimal or column.proven:
+        return mark
+    unsure = np.flatnonzero(column.ambiguous)
+    if not len(unsure):
+        return "."
+    if len(proven := {other.proven for other in others if other.proven}) == 1:
+        return proven.pop()
+    if reader.habits.decimal:
+        return reader.habits.decimal
+    first = int(unsure[0])
+    text, delimiter = column.cells[first], grid.report.delimiter
+    place = f"{grid.source.file}, row {grid.rows[first]}, column {column.header!r}"
+    point, comma = (f"{column.under[mark][first]:g}" for mark in _MARKS)
+    # Three decimals throughout are ordinary. Beside whole numbers in the hundreds they are not.
+    wholes = column.under["."][~column.ambiguous]
+    like_thousands = "," in text or bool((wholes >= 100).any() and not (wholes >= 1000).any())
+    if delimiter != ";" and not like_thousands:
+        return "."
+    if delimiter == "," or column.currencies & {"$", "£"}:
+        reader.findings.warn(
+            "decimal_assumed",
+            f"{place}: {quoted(text)} was read as {point}. "
+            f"If it means {comma}, set the option `decimal` to ','.",
+        )
+        return "."
+    message = (
+        f"{quoted(text)} could be {point} or {comma}, and no other number settles it. "
+        f"Set the option `decimal` to '.' for {point}, or to ',' for {comma}."
+    )
+    fault = Fault(
+        field="options.decimal",
+        file=grid.source.file,
+        row=int(grid.rows[first]),
+        column=column.header,
+        message=message,
+    )
+    raise Problem(422, "ambiguous-numbers", f"{place}: {message}", [fault])
+
+
+def _plain_numbers(cells: Texts, typed: bool) -> dict[DecimalMark, Floats] | None:
+    """Without a loop, for a column whose every cell is empty or as a program writes numbers."""
+    filled = cells != ""
+    texts = cells[filled]
+    mark: DecimalMark = "," if (np.strings.find(texts, ",") >= 0).any() else "."
+    if (np.strings.lstrip(texts, f"0123456789eE+-{mark}") != "").any():
+        return None
+    values = nothing(len(cells))
+    try:
+        with np.errstate(over="ignore"):
+            pointed = np.strings.replace(texts, ",", ".") if mark == "," else texts
+            values[filled] = pointed.astype(np.float64)
+    except ValueError:
+        return None
+    if typed and mark == ".":
+        return {".": values, ",": values}
+    digits = np.strings.lstrip(cells, "+-")
+    place = np.strings.find(digits, mark)
+    groups = (place >= 1) & (place <= 3) & (np.strings.str_len(digits) == place + 4)
+    groups &= ~np.strings.startswith(digits, "0") & (np.strings.find(digits, "e") < 0)
+    groups &= np.strings.find(digits, "E") < 0
+    otherwise = np.where(place < 0, values, np.nan)
+    otherwise[groups] = np.round(values[groups] * 1000)
+    return {mark: values, "," if mark == "." else ".": otherwise}
+
+
+def _number(text: str, mark: DecimalMark, money: bool) -> float:
+    text, sign = text.strip().replace("−", "-"), 1
+    if money and text.startswith("(") and text.endswith(")"):
+        text, sign = text[1:-1].strip(), -1
+    elif money and text.endswith((",-", ".-")):  # a whole amount
+        text = text[:-1]
+    elif money and text.endswith("-"):
+        text, sign = text[:-1].strip(), -1
+    elif text.startswith(("-", "+")):
+        text, sign = text[1:].strip(), -1 if text[0] == "-" else 1
+    if len(text) > 100 or not _FORMS[mark].fullmatch(text):
+        return np.nan
+    try:
+        return sign * float(re.sub(f"[^0-9eE+\\-{mark}]", "", text).replace(",", "."))
+    except ValueError:
+        return np.nan

@@ -1,0 +1,22 @@
+"""Words in cells that have a meaning of their own. All are compared without case."""
+
+END_WORDS = {"end", "censored", "censor", "end of observation", "right censored", "right-censored"}
+NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "nan", "-", "–", "—", "\\n", "."}
+
+FLAGS = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "ja", "wahr", "oui"), True),
+    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non"), False),
+}
+RETIRED_WORDS = {
+    **FLAGS,
+    **dict.fromkeys(("retired", "scrapped", "sold", "disposed", "decommissioned"), True),
+    **dict.fromkeys(("active", "in service", "operating"), False),
+}
+# Headers of a yes-or-no column in the style of survival data → the value that marks an end.
+FLAG_HEADERS = {
+    "event": False,
+    "status": False,
+    "failed": False,
+    "failure": False,
+    "censored": True,
+}
