@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal
 
 import orjson
 from fastapi import Depends, Query, Request
+from pydantic.json_schema import models_json_schema
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
+from fleetcast_service.fleets.schemas import FleetDocument, UploadProblem
 from fleetcast_service.intake.files import File
 from fleetcast_service.intake.findings import quoted
 from fleetcast_service.intake.limits import MEGABYTE
@@ -67,7 +69,7 @@ REQUEST_BODY = {
                     "type": "object",
                     "additionalProperties": False,
                     "properties": {
-                        **dict.fromkeys(COLUMNS, _FILE),
+                        **{str(table): _FILE for table in COLUMNS},
                         "options": {
                             "type": "string",
                             "description": "`UploadOptions` as JSON.",
@@ -84,6 +86,15 @@ REQUEST_BODY = {
         },
     }
 }
+
+
+def component_schemas() -> dict[str, Any]:
+    """What the upload routes refer to. FastAPI cannot see it, as they read their own bodies."""
+    _, schema = models_json_schema(
+        [(FleetDocument, "validation"), (UploadProblem, "validation")],
+        ref_template="#/components/schemas/{model}",
+    )
+    return schema["$defs"]
 
 
 def _option(name: str, more: str = "") -> Any:

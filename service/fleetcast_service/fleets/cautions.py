@@ -48,21 +48,21 @@ def _about_observation(draft: Draft) -> None:
     if not draft.dated and count("without_end"):
         draft.warn(
             "no_ends",
-            f"No end of observation is given for {some('without_end')}. Each is taken to end at its "
+            f"No end is given for {some('without_end')}. Each is taken to be observed until its "
             "last event (or at age 0), which makes rates too high. Add an `end` row, or a table of "
             "units with `end`, that gives each unit's present age.",
         )
     if count("without_in_service"):
         draft.warn(
             "no_in_service",
-            f"No in-service date is given for {some('without_in_service')}. Each is taken to be new "
+            f"No in-service date is given for {some('without_in_service')}. Each counts as new "
             f"on {draft.show(summary.tally.earliest(summary.last_day))}, the earliest date in the "
             "data. Add a table of units with `in_service`.",
         )
     if draft.dated and count("retired_without_end"):
         draft.warn(
             "retired_without_end",
-            f"{some('retired_without_end')} are retired but have no `end`, so they count as running "
+            f"{some('retired_without_end')} are retired without an `end`, and count as running "
             "until `as_of`, which makes rates too low. Give the date on which each left service.",
         )
     if draft.dated and (idle := (units.end < summary.last_day) & ~units.retired).any():
@@ -133,7 +133,7 @@ def _about_unit_names(draft: Draft) -> None:
     if rounded := [name for name in units.name if "E+" in name and re.match(r"\d[.,]\d+E", name)]:
         draft.warn(
             "rounded_ids",
-            f"A spreadsheet seems to have rounded the ids {listed(rounded)}, which can merge units. "
+            f"A spreadsheet seems to have rounded the ids {listed(rounded)}, which merges units. "
             "Export that column as text.",
         )
 
@@ -163,7 +163,7 @@ def _about_event_types(draft: Draft) -> None:
     if planned:
         draft.warn(
             "looks_like_maintenance",
-            f"Events of type {listed(planned)} count as failures, but look like maintenance. Say "
+            f"Events of type {listed(planned)} look like maintenance, but count as failures. Say "
             f'which they are in the option `roles`, as in {{"{planned[0]}": "maintenance"}}.',
         )
     if ends := [name for name, own in by_default.items() if _LIKE_AN_END.fullmatch(" ".join(own))]:
@@ -225,7 +225,7 @@ def _about_duplicates(draft: Draft) -> None:
         draft.warn(
             "already_stored",
             f"At least {_rows(events, again)} the unit, time and type of a stored event, and "
-            "counts again. To make a repeat harmless, send an `Idempotency-Key` or give events an `id`.",
+            "counts again. An `Idempotency-Key`, or an `id` on events, makes a repeat harmless.",
         )
 
 

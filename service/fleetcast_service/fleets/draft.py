@@ -100,8 +100,8 @@ class Draft:
             )
         kept = _named(self.upload, len(self.units))
         kept[:old] = True
-        for rows in self.tables:
-            rows.unit = (np.cumsum(kept) - 1)[rows.unit]
+        for table in self.tables:
+            table.unit = (np.cumsum(kept) - 1)[table.unit]
         self.units = self.units.take(kept)
         self.units.unit[old:] = self.summary.tally.count("units") + np.arange(len(self.units) - old)
 

@@ -21,8 +21,7 @@ from fleetcast_service.intake.files import File
 from fleetcast_service.intake.limits import MEGABYTE, IntakeLimits
 from fleetcast_service.intake.report import UploadRefusal
 from fleetcast_service.problems import Problem
-from fleetcast_service.store.database import Database
-from fleetcast_service.web.errors import unavailable
+from fleetcast_service.store.database import Database, is_outage
 
 _LARGE = MEGABYTE // 2
 
@@ -92,9 +91,10 @@ def _serve_one_order() -> None:
     except MemoryError:
         outcome = UploadRefusal(_out_of_memory(order.limits), [])
     except Exception as error:
-        if (outage := unavailable(error)) is None:
+        if not is_outage(error):
             raise
-        outcome = UploadRefusal(outage, [])
+        detail = "The database cannot be reached. Try again after `Retry-After` seconds."
+        outcome = UploadRefusal(Problem(503, "unavailable", detail, [], {"Retry-After": "2"}), [])
     database.close()
     pickle.dump(outcome, sys.stdout.buffer)
 

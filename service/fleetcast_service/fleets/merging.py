@@ -1,4 +1,4 @@
-"""Works out the revision that an upload makes. Reads only what the upload touches; writes nothing."""
+"""Works out the revision that an upload makes, reading only what it touches. Writes nothing."""
 
 import hashlib
 import zlib
@@ -90,7 +90,7 @@ def _refuse_if_unusable(draft: Draft) -> None:
         raise findings.refusal("No good row is left, so nothing was stored.")
     if bad_rows and draft.upload.options.on_error == "reject":
         raise findings.refusal(
-            "Nothing was stored. Mend them, or set the option `on_error` to `skip` to store the rest."
+            "Nothing was stored. Mend the file, or set `on_error` to `skip` to store the rest."
         )
     if not draft.stored and not len(draft.units):
         raise Problem(422, "empty-fleet", "There are no rows. Send at least one event or unit.")
@@ -142,7 +142,8 @@ def _drop_repeated_ids(draft: Draft) -> None:
 
 
 def _has_stored_id(draft: Draft) -> Bools:
-    events, found = draft.upload.events, {}
+    events = draft.upload.events
+    found: dict[str, tuple[object, ...]] = {}
     if draft.stored is None:
         return np.zeros(len(events), dtype=bool)
     query = draft.stored.revision.select(

@@ -54,9 +54,7 @@ def _records(
     name: Name,
     db: Db,
     revision: RevisionNumber = None,
-    unit: Annotated[
-        str | None, Query(pattern=r"^[^\x00]*$", description="Keep the rows of this unit.")
-    ] = None,
+    unit: Annotated[str | None, Query(description="Keep the rows of this unit.")] = None,
 ) -> Records:
     with db.read() as connection:
         return Records(load_revision(connection, name, revision), unit)
@@ -102,7 +100,9 @@ async def put_fleet(
 
 
 @router.post(
-    "/{name}/records", openapi_extra=REQUEST_BODY, responses={**problems(404), **_UPLOAD_PROBLEMS}
+    "/{name}/records",
+    openapi_extra=REQUEST_BODY,
+    responses={**problems(404, 409), **_UPLOAD_PROBLEMS},
 )
 async def append_records(
     name: Name,

@@ -156,7 +156,7 @@ def _replay(
             "This `Idempotency-Key` was used for another append. Send a new key with new content."
         )
         fault = Fault(field="Idempotency-Key", message=message)
-        raise Problem(422, "idempotency-key-reused", message, [fault])
+        raise Problem(409, "idempotency-key-reused", message, [fault])
     reply = FleetUploadReply.model_validate(earlier.reply | {"dry_run": order.dry_run})
     if (reply.revision or 0) < latest.base:
         message = (

@@ -44,7 +44,8 @@ def set_windows(draft: Draft) -> None:
     latest[has_gaps] = np.nan
     floor = np.fmax(units.end, units.last_event)
     for rows, time, own in zip(sources, times, faults, strict=True):
-        for at in np.flatnonzero(~has_gaps[rows.unit] & (time < np.fmax(latest, floor)[rows.unit])):
+        early = ~has_gaps[rows.unit] & (time < np.fmax(latest, floor)[rows.unit])
+        for at in np.flatnonzero(early).tolist():
             unit = rows.unit[at]
             is_stored = time[at] < floor[unit]
             own[at] = _early_end(draft, time[at], (floor if is_stored else latest)[unit], is_stored)

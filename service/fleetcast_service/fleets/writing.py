@@ -23,8 +23,6 @@ from fleetcast_service.store.database import now, upsert
 
 def lock_fleet(connection: Connection, name: str) -> int | None:
     """Makes other writers of this fleet wait; jobs can still be added. Returns its id."""
-    if "\0" in name:
-        return None
     query = select(tables.fleets.c.id).where(tables.fleets.c.name == name)
     return connection.scalar(query.with_for_update(key_share=True))
 

@@ -70,19 +70,19 @@ class Findings:
 
     def refusal(self, advice: str) -> Problem:
         faults = self.faults(MOST_ERRORS)
-        first = faults[0]
+        first, rows = faults[0], counted(self.bad_rows, "row")
         place = f"{first.file}, row {first.row}"
         if first.column:
             place += f", column {first.column!r}"
-        detail = (
-            f"{place}: {first.message} {counted(self.bad_rows, 'row')} cannot be used. {advice}"
-        )
+        detail = f"{place}: {first.message} In all, {rows} cannot be used. {advice}"
         return Problem(422, "invalid-rows", detail, faults)
 
 
 def unreadable(file: str, message: str, row: int | None = None, option: str = "") -> Problem:
     """The refusal of a whole file. `option` names the one that would settle it."""
-    fault = Fault(file=file, row=row, message=message, field=(option and f"options.{option}") or None)
+    fault = Fault(
+        file=file, row=row, message=message, field=(option and f"options.{option}") or None
+    )
     return Problem(422, "unreadable-file", f"{file}: {message}", [fault])
 
 

@@ -43,7 +43,8 @@ class NumberColumn:
 
     @property
     def proven(self) -> DecimalMark | None:
-        return max(_MARKS, key=self.proofs) if any(map(self.proofs, _MARKS)) else None
+        points, commas = map(self.proofs, _MARKS)
+        return "," if commas > points else "." if points else None
 
     @property
     def ambiguous(self) -> Bools:

@@ -138,7 +138,9 @@ def _typed(reader: Reader, grids: dict[TableName, Grid], precedent: Precedent | 
         if table == "events":
             upload.events, upload.event_types = read_events(cells, unit)
         if table != "readings":
-            upload.units.append(read_units(cells, unit, precedent and precedent.attributes))
+            upload.units.append(
+                read_units(cells, unit, precedent.attributes if precedent else None)
+            )
         if table == "events":
             upload.events = upload.events.take(cells.good)
         if len(cells.marks) == 1 and not reader.options.decimal and not grid.typed:

@@ -149,7 +149,7 @@ def _event_types(cells: Cells) -> tuple[list[str], Ints]:
             reader.findings.warn(
                 "blank_event_types",
                 f"{file}, column {header!r} is empty on {counted(len(blank), 'row')}, first on row "
-                f"{cells.grid.rows[blank[0]]}. Each counts as a `failure`; fill in any that is not.",
+                f"{cells.grid.rows[blank[0]]}. Each counts as a `failure`; fill in any other type.",
             )
     types, merged = factorize(objects(types))
     return types, merged[codes]

@@ -1,4 +1,4 @@
-"""An upload as typed columns. Each row is valid by itself; fleets/ holds them against each other."""
+"""An upload as typed columns. Each row is valid by itself, but not yet held against the others."""
 
 from dataclasses import dataclass, field
 from typing import Self
