@@ -228,3 +228,9 @@ def test_thinning_keeps_both_ends_and_the_sparse_tail():
     assert len(curve) <= 100
     assert curve.time[0] == 0.001
     assert curve.time[-3:].tolist() == [50, 70, 100]
+
+
+def test_ages_one_rounding_step_apart_stay_in_order():
+    ages = [1 + 2.0**-52, 1.0, 1 + 2.0**-51, -0.0, 0.0]
+    curve = mean_cumulative(Fleet.from_histories([[age] for age in ages], [2] * 5))
+    assert curve.time.tolist() == sorted(set(ages))

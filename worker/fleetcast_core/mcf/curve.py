@@ -105,8 +105,8 @@ class Sample:
     def of(cls, fleet: Fleet, value: Value = "count") -> Self:
         events = fleet.events
         amount = events.count.astype(float) if value == "count" else np.nan_to_num(events.cost)
-        order = np.argsort(events.time)
-        return cls(RiskSet.of(fleet), events.time[order], events.unit[order], amount[order], order)
+        order, time = _sorted_ages(events.time)
+        return cls(RiskSet.of(fleet), time, events.unit[order], amount[order], order)
 
     def take(self, rows: Ints) -> "Sample":
         return Sample(
@@ -143,6 +143,22 @@ def mean_cumulative(fleet: Fleet, ages: ArrayLike | None = None) -> Curve:
     sample = Sample.of(fleet)
     curve = sample.curve()
     return curve if ages is None else curve_at(curve, sample.risk, ages)
+
+
+def _sorted_ages(ages: Floats) -> tuple[Ints, Floats]:
+    """`argsort` and the sorted ages, by a plain sort, which is several times faster.
+
+    Ages order as their bits do, so each one's index can ride in its lowest bits.
+    """
+    index_bits = (1 << len(ages).bit_length()) - 1
+    order = ages.view(np.int64) & ~index_bits
+    order |= np.arange(len(ages))
+    order.sort()
+    order &= index_bits
+    ages = ages[order]
+    # Ages that differ only in those bits may still be out of order.
+    settled = np.argsort(ages, kind="stable")
+    return order[settled], ages[settled]
 
 
 @kernel
