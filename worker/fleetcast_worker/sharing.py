@@ -34,7 +34,7 @@ def worth_inviting(station: Station, job: Row[Any]) -> int:
     """The number of assistants. With none, the job's chunks never touch the database."""
     if job.lane != "long":
         return 0
-    other_slots = sum(station.broker.workers() or ()) - 1
+    other_slots = sum(worker.slots for worker in station.broker.workers() or ()) - 1
     return max(min(other_slots, int(job.estimated_seconds / _SECONDS_PER_ASSISTANT)), 0)
 
 

@@ -1,8 +1,9 @@
 """The broker wakes workers and knows which are alive. Losing all that it holds loses no job."""
 
+import socket
 import time
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import structlog
 from celery import Celery
@@ -22,6 +23,11 @@ _PRESENCE_SECONDS = 6
 _REST_SECONDS = 1
 
 log = structlog.get_logger()
+
+
+class Worker(NamedTuple):
+    slots: int  # for long jobs
+    machine: str
 
 
 def queue_of(lane: Lane) -> str:
@@ -77,18 +83,20 @@ class Broker:
         try:
             moment = self._redis.time()[0]
             until = moment + _PRESENCE_SECONDS if present else 0
-            steps = self._redis.pipeline().zadd(_WORKERS, {f"{slots}:{worker}": until})
+            member = f"{slots} {worker} {socket.gethostname()}"
+            steps = self._redis.pipeline().zadd(_WORKERS, {member: until})
             steps.zremrangebyscore(_WORKERS, 0, moment).execute()
         except BROKER_ERRORS:
             pass  # /readyz reports it
 
-    def workers(self) -> list[int] | None:
-        """The slots of each warm worker, or None if the broker is down."""
+    def workers(self) -> list[Worker] | None:
+        """Those that are warm, or None if the broker is down."""
         try:
             present = self._redis.zrangebyscore(_WORKERS, f"({self._redis.time()[0]}", "+inf")
         except BROKER_ERRORS:
             return None
-        return [int(worker.partition(b":")[0]) for worker in present]
+        members = (member.decode().split(" ", 2) for member in present)
+        return [Worker(int(slots), machine) for slots, _, machine in members]
 
     def close(self) -> None:
         if self._celery and self._client:

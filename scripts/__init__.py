@@ -1,0 +1,1 @@
+"""Chores for those who work on Fleetcast. Run each as `python -m scripts.NAME`."""
