@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, config
+from numba.core.types.function_type import CompileResultWAP
+from numba.core.typing import Signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,14 +89,32 @@ class SourceLocator(caching.UserProvidedCacheLocator):
         return cls(py_func, py_file)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Only `contract`: full fastmath drops NaN checks and breaks the polynomial exp and log.
     compiler = numba.njit(
         cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, **options
     )
-    others = config.CACHE_LOCATOR_CLASSES
-    config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceLocator"
+    settings: Any = config
+    others = settings.CACHE_LOCATOR_CLASSES
+    settings.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceLocator"
     try:
         return cast(Function, compiler(function))
     finally:
-        config.CACHE_LOCATOR_CLASSES = others
+        settings.CACHE_LOCATOR_CLASSES = others
+
+
+def higher_order(function: Function) -> Function:
+    """A kernel that takes another as an argument. It is pasted into its caller, which can cache."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+@cache
+def pointer_to(function: Any, signature: Signature) -> Any:
+    """A kernel as a value, for a parameter of type `FunctionType(signature)`."""
+    return CompileResultWAP(function.get_compile_result(signature))
+
+
+@cache
+def entry_point(function: Any, *argument_types: Any) -> Callable[..., Any]:
+    """One specialisation of a kernel. Calls skip Numba's dispatch, so must match it exactly."""
+    return cast(Callable[..., Any], function.compile(argument_types))

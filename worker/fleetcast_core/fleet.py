@@ -125,6 +125,14 @@ class Fleet:
         running = np.concatenate([[0], np.cumsum(self.events.count)])
         return np.diff(running[self.events.offsets])
 
+    @cached_property
+    def exposure(self) -> Floats:
+        """The observed time of each unit."""
+        return np.bincount(self.windows.unit, self.windows.end - self.windows.start, self.units)
+
+    def ids_of(self, units: Bools) -> list[str]:
+        return [self.unit_ids[unit] for unit in np.flatnonzero(units).tolist()]
+
     def levels(self, attribute: str) -> tuple[list[str], Ints]:
         """An attribute's values in natural order, and each unit's index there (-1 for none)."""
         values = self.attributes[attribute]
@@ -136,7 +144,7 @@ class Fleet:
         chosen = np.flatnonzero(units).tolist()
         return replace(
             self,
-            unit_ids=[self.unit_ids[unit] for unit in chosen],
+            unit_ids=self.ids_of(units),
             end=self.end[units],
             retired=self.retired[units],
             events=self.events.of_units(units),

@@ -1,0 +1,1 @@
+"""Covariates: unit attributes and readings, as factors on the intensity."""

@@ -1,0 +1,99 @@
+"""A column of readings as a function of age."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetcast_core import ragged
+from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes, offsets_of, owners_of
+from fleetcast_core.covariates.static import FIELD, Column
+from fleetcast_core.fleet import Actions, Fleet, Readings
+from fleetcast_core.model import Covariate
+from fleetcast_core.notices import Notice, Unsuitable, name_some
+
+_FINE_STEP = 0.25  # standard deviations that a `linear` covariate may move within a segment
+_MOST_STEPS = 32
+
+
+@dataclass(frozen=True)
+class Series:
+    """`step` holds a reading until the next, and the first back to age 0; `linear` joins them."""
+
+    covariate: Covariate
+    readings: Readings  # every unit has some
+    floor: float  # under `log`, the stand-in for values ≤ 0
+    column: Column
+
+    def standardised(self, values: Floats) -> Floats:
+        if self.covariate.transform == "log":
+            values = np.log(np.maximum(values, self.floor))
+        return self.column.standardised(values)
+
+    def before(self, offsets: Ints, ages: Floats) -> Floats:
+        """The raw value just before each age, so that no event is explained by its own reading."""
+        readings, unit = self.readings, owners_of(offsets)
+        first, last = readings.offsets[unit], readings.offsets[unit + 1] - 1
+        following = ragged.search(readings.offsets, readings.time, offsets, ages, False)
+        earlier, later = np.maximum(following - 1, first), np.minimum(following, last)
+        if self.covariate.interpolation == "step":
+            return readings.value[earlier]
+        gap = readings.time[later] - readings.time[earlier]
+        along = np.divide(ages - readings.time[earlier], gap, np.zeros(len(gap)), where=gap > 0)
+        return readings.value[earlier] + along * (readings.value[later] - readings.value[earlier])
+
+    def cuts(self) -> Actions:
+        """The readings' ages and, under `linear`, enough between them for an exact integral."""
+        time, value, unit = self.readings.time, self.readings.value, self.readings.unit
+        if self.covariate.interpolation == "step":
+            return Actions(self.readings.offsets, time)
+        following = np.minimum(np.arange(len(time)) + 1, self.readings.offsets[unit + 1] - 1)
+        standard = self.standardised(value)
+        change = standard[following] - standard
+        steps = np.clip(np.ceil(np.abs(change) / _FINE_STEP), 1, _MOST_STEPS).astype(np.int64)
+        starts = offsets_from_sizes(steps)
+        row = owners_of(starts)
+        along = (np.arange(len(row)) - starts[row]) / steps[row]
+        if self.covariate.transform == "log":  # even steps of the log
+            growth = np.clip(change[row] * self.column.spread, -50, 50)
+            np.divide(np.expm1(along * growth), np.expm1(growth), along, where=growth != 0)
+        ages = time[row] + along * (time[following] - time)[row]
+        return Actions(starts[self.readings.offsets], ages)
+
+
+def series_of(fleet: Fleet, covariate: Covariate) -> tuple[Series, list[Notice]]:
+    name, readings, notices = covariate.name, fleet.readings[covariate.name], []
+    if not len(readings):
+        raise Unsuitable(f"These units have no readings of {name!r}. Leave it out.", FIELD)
+    floor, values = -np.inf, readings.value
+    if covariate.transform == "log":
+        if values.max() <= 0:
+            raise Unsuitable(f"No reading of {name!r} is above 0. Drop `transform`.", FIELD)
+        floor = values[values > 0].min() / 2
+        if lifted := (values <= 0).sum():
+            message = (
+                f"Readings of {name!r} that are 0 or less ({lifted:,}) have no log, and were "
+                f"lifted to {floor:g}. Remove them if they stand for missing values."
+            )
+            notices.append(Notice("readings_lifted", message))
+        values = np.log(np.maximum(values, floor))
+    unread = np.diff(readings.offsets) == 0
+    if unread.any():
+        readings = _with_typical(readings, np.flatnonzero(unread))
+        message = (
+            f"Units {name_some(fleet.ids_of(unread))} have no readings of "
+            f"{name!r}, and got the fleet's median for their age. Add readings for them."
+        )
+        notices.append(Notice("readings_missing", message))
+    resolved = replace(covariate, interpolation=covariate.interpolation or "step")
+    return Series(resolved, readings, floor, Column.describing(name, values)), notices
+
+
+def _with_typical(readings: Readings, unread: Ints) -> Readings:
+    bands = np.array_split(np.argsort(readings.time, kind="stable"), min(20, len(readings)))
+    unit = np.concatenate([readings.unit, np.repeat(unread, len(bands))])
+    order = np.argsort(unit, kind="stable")
+    time, value = (
+        np.append(column, np.tile([np.median(column[band]) for band in bands], len(unread)))[order]
+        for column in (readings.time, readings.value)
+    )
+    return Readings(offsets_of(unit, len(readings.offsets) - 1), time, value)

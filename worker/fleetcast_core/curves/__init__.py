@@ -1,0 +1,1 @@
+"""Baseline intensities and hazards."""

@@ -1,0 +1,62 @@
+"""What the families share whose intensity is the baseline at some age."""
+
+from fleetcast_core.arrays import Floats
+from fleetcast_core.compiling import inline_kernel, lean_kernel
+from fleetcast_core.curves.kernels import Curve, at, curve_of, evaluate, invert
+from fleetcast_core.families.contract import Leg, Run, Terms
+from fleetcast_core.layout import END, TREND
+
+
+@lean_kernel
+def on_real_age(curve: Curve, run: Run, rates: Floats, integrals: Floats) -> None:
+    """The curve's rate at the end of each segment, and its boosted integral over it."""
+    evaluate(curve, run.end, integrals, rates)
+    before = 0.0
+    for index in range(len(run.end)):
+        reached = integrals[index]
+        integrals[index] = (reached - before) * run.boost[index]
+        before = 0.0 if run.ending[index] == END else reached
+
+
+@lean_kernel
+def on_clock(curve: Curve, run: Run, clock: Floats, rates: Floats, integrals: Floats) -> None:
+    """The same, without the boost, for a clock that every event sets back to zero."""
+    evaluate(curve, clock[: len(run.end)], integrals, rates)
+    before = 0.0
+    for index in range(len(run.end)):
+        reached = integrals[index]
+        integrals[index] = reached - before
+        before = 0.0 if run.ending[index] else reached
+
+
+@lean_kernel
+def on_virtual_age(row: Floats, run: Run, out: Terms) -> None:
+    """The terms of segments over which the virtual age runs from `scratch[0]` to `state[0]`."""
+    size, trend, before = len(run.end), curve_of(row, TREND), out.scratch[1]
+    evaluate(trend, out.scratch[0, :size], before, out.intensity)
+    evaluate(trend, out.state[0, :size], out.integral, out.intensity)
+    for index in range(size):
+        out.integral[index] = (out.integral[index] - before[index]) * run.boost[index]
+
+
+@inline_kernel
+def passage(row: Floats, age: float, pace: float, leg: Leg) -> tuple[float, float, float]:
+    """Runs a leg from virtual `age`, which grows at `pace`.
+
+    Returns the real age reached, the intensity used, and the virtual age reached.
+    """
+    trend = curve_of(row, TREND)
+    oldest = age + pace * (leg.stop - leg.now)
+    before = at(trend, age)[0]
+    whole = (at(trend, oldest)[0] - before) * leg.boost
+    if whole <= leg.budget:
+        return leg.stop, whole, oldest
+    reached = invert(trend, before + leg.budget / leg.boost, age, oldest)
+    return failure_time(leg.now + (reached - age) / pace, leg), leg.budget, reached
+
+
+@inline_kernel
+def failure_time(time: float, leg: Leg) -> float:
+    """Keeps a failure before the leg's stop, whatever the rounding."""
+    latest = leg.stop * (1 - 3e-16)
+    return time if time < latest else latest

@@ -1,0 +1,87 @@
+"""Arithmetic reduction of intensity, after Doyen and Gaudoin (Wu 2019, section 2).
+
+λ(t) = λ₀(t) − ρ Σ_{j<min(m,N)} (1 − ρ)^j λ₀(T_{N−j}), where m is the memory. The trend must
+not fall, or the intensity could turn negative.
+"""
+
+from fleetcast_core.arrays import Floats
+from fleetcast_core.compiling import inline_kernel, lean_kernel
+from fleetcast_core.curves.catalogue import Baseline
+from fleetcast_core.curves.kernels import Curve, at, curve_of
+from fleetcast_core.curves.roots import solve
+from fleetcast_core.families.ages import failure_time, on_real_age
+from fleetcast_core.families.ara import fade
+from fleetcast_core.families.contract import Family, Leg, Run, Terms, trend_of
+from fleetcast_core.layout import END, FAILURE, MEMORY, OWN, TREND
+from fleetcast_core.model import Model
+from fleetcast_core.notices import Unsuitable
+from fleetcast_core.parameters import share
+
+_RHO, _FADED = OWN, OWN + 1  # the second holds (1 − ρ)^m
+
+
+@inline_kernel
+def _repaired(row: Floats, relief: float, rate: float, forgotten: float) -> float:
+    """The sum that is subtracted, after a repair that pushes the rate `forgotten` out of memory."""
+    return (1 - row[_RHO]) * relief + row[_RHO] * (rate - row[_FADED] * forgotten)
+
+
+@lean_kernel
+def _terms(row: Floats, run: Run, out: Terms) -> None:
+    on_real_age(curve_of(row, TREND), run, out.intensity, out.integral)
+    memory, relief, rates = int(row[MEMORY]), 0.0, out.scratch[0]
+    for index in range(len(run.end)):
+        rate, seen = out.intensity[index], run.seen[index]
+        out.state[0, index] = relief
+        out.intensity[index] = rate - relief
+        out.integral[index] -= relief * (run.end[index] - run.start[index]) * run.boost[index]
+        if run.ending[index] == END:
+            relief = 0.0
+        elif run.ending[index] == FAILURE:
+            rates[seen] = rate
+            relief = _repaired(row, relief, rate, rates[seen - memory] if seen >= memory else 0.0)
+
+
+@inline_kernel
+def _relieved(model: tuple[Curve, float], time: float) -> tuple[float, float]:
+    trend, relief = model
+    integral, rate = at(trend, time)
+    return integral - relief * time, rate - relief
+
+
+@lean_kernel
+def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[float, float]:
+    trend = curve_of(row, TREND)
+    model = trend, state[0]
+    before, first_rate = _relieved(model, leg.now)
+    after, last_rate = _relieved(model, leg.stop)
+    if (after - before) * leg.boost <= leg.budget:
+        return leg.stop, max(after - before, 0.0) * leg.boost
+    need = leg.budget / leg.boost
+    rise = (last_rate - first_rate) / (leg.stop - leg.now)
+    guess = leg.now + 2 * need / (first_rate + (first_rate**2 + 2 * rise * need) ** 0.5)
+    time = solve(_relieved, model, before + need, leg.now, leg.stop, guess)
+    oldest = len(failures) - int(row[MEMORY])
+    forgotten = at(trend, failures[oldest])[1] if oldest >= 0 else 0.0
+    state[0] = _repaired(row, state[0], at(trend, time)[1], forgotten)
+    return failure_time(time, leg), leg.budget
+
+
+def _rising_trend(model: Model) -> Baseline:
+    if model.trend == "bounded_bathtub":
+        raise Unsuitable(
+            "`ari` needs a trend that never falls. Use `power_law`, or the family `ara`.",
+            "model.trend",
+        )
+    return trend_of(model).never_falling()
+
+
+ARI = Family(
+    "ari",
+    _terms,
+    _advance,
+    lambda setting: (share("rho", _RHO, renews_at=1),),
+    options=("trend", "memory"),
+    baseline=_rising_trend,
+    complete=fade,
+)

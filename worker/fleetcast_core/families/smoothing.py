@@ -1,0 +1,132 @@
+"""Exponential smoothing and moving average of intensities, and Wu and Scarf's Model II (Wu 2019).
+
+ESI: λ(t) = (1/m) Σ_{j<m} ρ^(m−1−j) λ₀(t − T_{N−j}), with memory m and T_j = 0 for j ≤ 0.
+MAI is ESI with ρ = 1. Model II adds to MAI a second power law, which repairs leave alone.
+
+The paper's likelihoods omit the integrated intensity at the previous failure; these integrate λ.
+"""
+
+import math
+from dataclasses import replace
+
+from fleetcast_core.arrays import Floats
+from fleetcast_core.compiling import lean_kernel
+from fleetcast_core.curves.kernels import at, curve_of, evaluate
+from fleetcast_core.curves.roots import solve
+from fleetcast_core.families.ages import failure_time, on_real_age
+from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
+from fleetcast_core.layout import END, FAILURE, MEMORY, OWN, SECOND_CURVE, TREND
+from fleetcast_core.model import Model
+from fleetcast_core.parameters import Parameter, level, shape, share
+
+_RHO = OWN
+_MINIMAL_SHAPE = SECOND_CURVE + 1  # left at 0 where there is no second power law
+
+
+@lean_kernel
+def _weights(row: Floats, by_lag: Floats, of_birth: Floats) -> None:
+    """The weight of each lag, and the sum of those from it on, which all fall on age 0."""
+    memory = int(row[MEMORY])
+    weight, total = 1 / memory, 0.0
+    for lag in range(memory - 1, -1, -1):
+        total += weight
+        if lag < len(by_lag):
+            by_lag[lag], of_birth[lag] = weight, total
+        weight *= row[_RHO]
+
+
+@lean_kernel
+def _terms(row: Floats, run: Run, out: Terms) -> None:
+    """Evaluates the trend once per segment and remembered failure, a buffer at a time."""
+    memory, size = int(row[MEMORY]), len(run.end)
+    ages, integrals, rates = out.scratch[0], out.scratch[1], out.scratch[2]
+    by_lag, of_birth, reached = out.scratch[3], out.scratch[4], out.scratch[5]
+    _weights(row, by_lag, of_birth)
+    reached[0] = 0.0  # the integral so far of the term that began at each failure, or at birth
+    first = 0
+    while first < size:
+        last = filled = 0
+        for last in range(first, size + 1):
+            if last == size or filled + min(memory, run.seen[last] + 1) > len(ages):
+                break
+            for lag in range(min(memory, run.seen[last] + 1)):
+                began = run.failures[run.latest[last] - lag] if lag < run.seen[last] else 0.0
+                ages[filled] = run.end[last] - began
+                filled += 1
+        evaluate(curve_of(row, TREND), ages[:filled], integrals, rates)
+        filled = 0
+        for index in range(first, last):
+            seen, intensity, integral = run.seen[index], 0.0, 0.0
+            for lag in range(min(memory, seen + 1)):
+                weight = by_lag[lag] if lag < seen else of_birth[lag]
+                intensity += weight * rates[filled]
+                integral += weight * (integrals[filled] - reached[seen - lag])
+                reached[seen - lag] = integrals[filled]
+                filled += 1
+            out.intensity[index], out.integral[index] = intensity, integral * run.boost[index]
+            if run.ending[index] == FAILURE:
+                reached[seen + 1] = 0.0
+            elif run.ending[index] == END:
+                reached[0] = 0.0
+        first = last
+    if row[_MINIMAL_SHAPE] > 0:
+        on_real_age(curve_of(row, SECOND_CURVE), run, rates, integrals)
+        for index in range(size):
+            out.intensity[index] += rates[index]
+            out.integral[index] += integrals[index]
+
+
+@lean_kernel
+def _smoothed(model: tuple[Floats, Floats], time: float) -> tuple[float, float]:
+    row, failures = model
+    trend, memory, rho = curve_of(row, TREND), int(row[MEMORY]), row[_RHO]
+    integral = rate = 0.0
+    weight, unused = 1 / memory, memory - len(failures)
+    if unused > 0:
+        faded = rho**unused
+        of_birth = weight * (unused if rho > 1 - 1e-9 else (1 - faded) / (1 - rho))
+        integral, rate = at(trend, time)
+        integral, rate, weight = of_birth * integral, of_birth * rate, weight * faded
+    for failure in failures[max(0, -unused) :]:
+        own_integral, own_rate = at(trend, time - failure)
+        integral, rate = integral + weight * own_integral, rate + weight * own_rate
+        weight *= rho
+    if row[_MINIMAL_SHAPE] > 0:
+        own_integral, own_rate = at(curve_of(row, SECOND_CURVE), time)
+        integral, rate = integral + own_integral, rate + own_rate
+    return integral, rate
+
+
+@lean_kernel
+def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[float, float]:
+    model = row, failures
+    before, after = _smoothed(model, leg.now)[0], _smoothed(model, leg.stop)[0]
+    whole = (after - before) * leg.boost
+    if whole <= leg.budget:
+        return leg.stop, whole
+    guess = leg.now + (leg.stop - leg.now) * math.sqrt(leg.budget / whole)
+    time = solve(_smoothed, model, before + leg.budget / leg.boost, leg.now, leg.stop, guess)
+    return failure_time(time, leg), leg.budget
+
+
+def _equal_weights(model: Model, rows: Floats) -> None:
+    rows[:, _RHO] = 1.0
+
+
+def _minimal_repair(setting: Setting) -> tuple[Parameter, ...]:
+    return (
+        shape("minimal_shape", _MINIMAL_SHAPE, (0.6, 2, 8)),
+        level("minimal_scale", SECOND_CURVE + 2, "minimal_shape"),
+    )
+
+
+ESI = Family(
+    "esi",
+    _terms,
+    _advance,
+    lambda setting: (share("rho", _RHO, renews_at=1),),
+    options=("trend", "memory"),
+    sums_over_memory=True,
+)
+MAI = replace(ESI, name="mai", own=lambda setting: (), complete=_equal_weights)
+WU_SCARF = replace(MAI, name="wu_scarf", own=_minimal_repair)
