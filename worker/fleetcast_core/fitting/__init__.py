@@ -1,0 +1,1 @@
+"""From a fleet and a model to estimates."""

@@ -1,0 +1,159 @@
+"""The kernel that runs any family over a fleet's past, for many rows of parameters at a call."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+
+from fleetcast_core import vector_math
+from fleetcast_core.arrays import Floats, Ints
+from fleetcast_core.compiling import entry_point, lean_kernel
+from fleetcast_core.families.contract import CARRIED_STATE, TERMS, Run, Terms
+from fleetcast_core.layout import COEFFICIENTS, LEVEL
+
+
+class History(NamedTuple):
+    """A fleet prepared for one model, on the internal time scale. `Run` explains the first six."""
+
+    start: Floats
+    end: Floats
+    ending: Ints
+    seen: Ints
+    latest: Ints
+    failures: Floats
+    offsets: Ints
+    failed: Floats  # failures at the end of each segment
+    events: Floats  # of each unit
+    static: Floats  # (units, columns)
+    # A segment's boost is Σ weights[k]·exp(coef·varying[k]), with k = 0 its end. The weights are
+    # 0 outside the windows, and empty where all would be 1.
+    weights: Floats  # (nodes, segments)
+    varying: Floats  # (nodes, columns, segments)
+    inspections: Ints  # rows of unit, first segment, the one after the last, count
+
+
+class Sums(NamedTuple):
+    log_intensity: Floats  # (rows,): summed over all events
+    integral: Floats  # (rows, units)
+    state: Floats  # (rows, units, CARRIED_STATE) at the end of history; may have no rows
+
+
+@lean_kernel
+def _fill_boost(row: Floats, past: History, first: int, last: int, work: Terms) -> float:
+    """Into the last scratch row. Returns the log boost summed over exactly timed failures."""
+    begin, size = past.offsets[first], past.offsets[last] - past.offsets[first]
+    boost, exponent, blend = work.scratch[-1], work.scratch[0], work.scratch[1]
+    statics, total = past.static.shape[1], 0.0
+    for unit in range(first, last):
+        log_factor = row[LEVEL]
+        for column in range(statics):
+            log_factor += row[COEFFICIENTS + column] * past.static[unit, column]
+        exponent[unit - first] = log_factor
+        total += log_factor * past.events[unit]
+    for index in range(last - first):
+        exponent[index] = vector_math.exp(exponent[index])
+    for unit in range(first, last):
+        for index in range(past.offsets[unit] - begin, past.offsets[unit + 1] - begin):
+            boost[index] = exponent[unit - first]
+    for node in range(len(past.weights)):
+        exponent[:size] = 0.0
+        for column in range(past.varying.shape[1]):
+            coefficient = row[COEFFICIENTS + statics + column]
+            values = past.varying[node, column, begin : begin + size]
+            for index in range(size):
+                exponent[index] += coefficient * values[index]
+        if node == 0:
+            blend[:size] = 0.0
+            for index in range(size):
+                total += exponent[index] * past.failed[begin + index]
+        weights = past.weights[node, begin : begin + size]
+        for index in range(size):
+            blend[index] += weights[index] * vector_math.exp(exponent[index])
+    if len(past.weights):
+        for index in range(size):
+            boost[index] *= max(blend[index], 0.0)
+    return total
+
+
+@lean_kernel
+def _log_intensities(past: History, first: int, last: int, work: Terms) -> float:
+    begin, stop = past.offsets[first], past.offsets[last]
+    logs, count, total = work.scratch[0], past.failed[begin:stop], 0.0
+    for index in range(len(count)):
+        intensity = work.intensity[index] if count[index] > 0 else 1.0
+        logs[index] = count[index] * vector_math.log(intensity)
+    for index in range(len(count)):
+        total += logs[index]
+    return total
+
+
+@lean_kernel
+def _scan(
+    terms: Callable[[Floats, Run, Terms], None],
+    rows: Floats,
+    past: History,
+    first_unit: int,
+    work: Terms,
+    out: Sums,
+) -> None:
+    """Takes as many units at a time as fit the work space, which is sized to stay in cache."""
+    last_unit, first, inspection = first_unit + out.integral.shape[1], first_unit, 0
+    while inspection < len(past.inspections) and past.inspections[inspection, 0] < first:
+        inspection += 1
+    out.log_intensity[:] = 0.0
+    while first < last_unit:
+        begin, last = past.offsets[first], first + 1
+        while last < last_unit and past.offsets[last + 1] - begin < len(work.integral):
+            last += 1
+        stop, first_inspection = past.offsets[last], inspection
+        run = Run(
+            past.start[begin:stop],
+            past.end[begin:stop],
+            past.ending[begin:stop],
+            past.seen[begin:stop],
+            past.latest[begin:stop],
+            past.failures,
+            work.scratch[-1, : stop - begin],
+        )
+        while inspection < len(past.inspections) and past.inspections[inspection, 0] < last:
+            inspection += 1
+        for index in range(len(rows)):
+            total = _fill_boost(rows[index], past, first, last, work)
+            terms(rows[index], run, work)
+            for counted in past.inspections[first_inspection:inspection]:
+                expected = _sum(work.integral[counted[1] - begin : counted[2] - begin])
+                total += counted[3] * math.log(expected)
+            out.log_intensity[index] += total + _log_intensities(past, first, last, work)
+            for unit in range(first, last):
+                own = past.offsets[unit] - begin, past.offsets[unit + 1] - begin
+                out.integral[index, unit - first_unit] = _sum(work.integral[own[0] : own[1]])
+                for part in range(CARRIED_STATE if len(out.state) else 0):
+                    out.state[index, unit - first_unit, part] = work.state[part, own[1] - 1]
+        first = last
+
+
+@lean_kernel
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@cache
+def compiled_scan() -> Callable[[Any, Floats, History, int, Terms, Sums], None]:
+    line, ints, table, cube = (
+        np.empty(0),
+        np.empty(0, np.int64),
+        np.empty((0, 0)),
+        np.empty((0,) * 3),
+    )
+    past = History(
+        line, line, ints, ints, ints, line, ints, line, line, table, table, cube, table.astype(int)
+    )
+    examples = table, past, 0, Terms.of_width(2), Sums(line, table, cube)
+    return entry_point(_scan, types.FunctionType(TERMS), *map(numba.typeof, examples))

@@ -1,0 +1,134 @@
+"""The global maximum of a likelihood: a grid, climbs from its best points, and the memory."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from fleetcast_core.arrays import Floats, Ints
+from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.fitting.newton import Climbs, maximise
+from fleetcast_core.layout import LEVEL
+from fleetcast_core.runner import Runner
+
+_EVERY_MEMORY_UP_TO = 60
+_CLIMBING_BUDGET = 200_000  # curve evaluations for one point of every climb
+_MOST_STARTS = 16  # for each memory
+_GIVE_UP_BELOW = 3.0
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The log-likelihood over the free coordinates, with the memory as one more, last, column.
+
+    The level is measured from the one that reproduces the number of events. So it needs no search
+    without frailty, and hardly interacts with the other coordinates with it.
+    """
+
+    likelihood: Likelihood
+    runner: Runner
+
+    def __call__(self, points: Floats) -> Floats:
+        return self._evaluate(points)[0]
+
+    def rows(self, points: Floats) -> Floats:
+        return self._evaluate(points)[1]
+
+    def limits(self, points: Floats) -> tuple[Floats, Floats]:
+        """A box for each point, which holds its memory still."""
+        space, low, high = self.likelihood.space, points.copy(), points.copy()
+        low[:, :-1], high[:, :-1] = space.limits()
+        if space.level_index is not None and self.likelihood.model.frailty == "none":
+            low[:, space.level_index] = high[:, space.level_index] = 0.0
+        return low, high
+
+    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        space = self.likelihood.space
+        rows = space.rows(points[:, :-1], points[:, -1])
+        if space.level_index is None:
+            return self.likelihood(rows, self.runner), rows
+        rows[:, LEVEL] = 0.0
+        values, rows[:, LEVEL] = self.likelihood.levelled(
+            rows, points[:, space.level_index], self.runner
+        )
+        return values, rows
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The highest point that was found for each memory, best first."""
+
+    points: Floats  # on the `Surface`
+    logliks: Floats
+    converged: bool  # at the best
+
+
+def find_peaks(surface: Surface) -> Peaks:
+    likelihood = surface.likelihood
+    memories = _first_memories(likelihood)
+    climbs = [_climb(surface, _starts(surface, memories))]
+    while len(closer := _memories_around_best(memories, climbs)):
+        starts = np.repeat(_best(climbs).points[:1], len(closer), axis=0)
+        starts[:, -1] = closer
+        climbs.append(_climb(surface, starts))
+        memories = np.union1d(memories, closer)
+    best = _best(climbs)
+    if not best.converged[0]:
+        last_try = _climb(surface, best.points[:1])
+        best.points[0], best.values[0] = last_try.points[0], last_try.values[0]
+        best.converged[0] = last_try.converged[0]
+    return Peaks(best.points, best.values, bool(best.converged[0]))
+
+
+def _climb(surface: Surface, starts: Floats) -> Climbs:
+    return maximise(surface, starts, *surface.limits(starts), give_up_below=_GIVE_UP_BELOW)
+
+
+def _first_memories(likelihood: Likelihood) -> Ints:
+    if "memory" not in likelihood.family.options or likelihood.model.memory:
+        return np.array([likelihood.model.memory or 0])
+    most = max(1, int(likelihood.counts.max()))
+    every = np.arange(1, min(most, _EVERY_MEMORY_UP_TO) + 1)
+    steps = int(np.ceil(np.log(most / every[-1]) / np.log(1.5))) + 1
+    return np.union1d(every, np.geomspace(every[-1], most, steps).round().astype(np.int64))
+
+
+def _memories_around_best(memories: Ints, climbs: list[Climbs]) -> Ints:
+    position = int(np.searchsorted(memories, _best(climbs).points[0, -1]))
+    around = memories[max(position - 1, 0) : position + 2]
+    return np.setdiff1d((around[:-1] + around[1:]) // 2, memories)
+
+
+def _starts(surface: Surface, memories: Ints) -> Floats:
+    """For each memory, the grid's best point at each value of each parameter; the best of those."""
+    likelihood = surface.likelihood
+    space = likelihood.space
+    choices = [p.axis.coordinate(np.array(p.starts, dtype=float)) for p in space.free]
+    if space.level_index is None:
+        typical = np.log(max(likelihood.events, 1) / likelihood.fleet.units)
+        for index, parameter in enumerate(space.free):
+            if parameter.slot == LEVEL:
+                choices[index] = typical + np.array([-2.0, 0.0, 2.0])
+    grid = np.array(list(product(memories, *choices)), dtype=float)
+    grid = np.roll(grid, -1, axis=1).reshape(len(memories), -1, len(choices) + 1)
+    values = surface(grid.reshape(-1, grid.shape[2])).reshape(grid.shape[:2])
+
+    smooth = likelihood.family.memoryless and len(likelihood.space.parameters) <= 2
+    affordable = _CLIMBING_BUDGET / sum(likelihood.cost(memory) for memory in memories)
+    count = 1 if smooth else int(np.clip(affordable, 1 + (len(memories) == 1), _MOST_STARTS))
+    starts = []
+    for points, heights in zip(grid, values, strict=True):
+        ranked = points[np.argsort(-heights, kind="stable")]
+        leaders = [np.unique(column, return_index=True)[1] for column in ranked.T]
+        starts.append(ranked[np.unique(np.concatenate(leaders))[:count]])
+    return np.vstack(starts)
+
+
+def _best(climbs: list[Climbs]) -> Climbs:
+    """The best climb for each memory. Of those that tie, a converged one with the least memory."""
+    points = np.vstack([climb.points for climb in climbs])
+    values = np.concatenate([climb.values for climb in climbs])
+    converged = np.concatenate([climb.converged for climb in climbs])
+    order = np.argsort(-(values + 1e-4 * converged - 1e-5 * np.log1p(points[:, -1])), kind="stable")
+    order = order[np.sort(np.unique(points[order, -1], return_index=True)[1])]
+    return Climbs(points[order], values[order], converged[order])
