@@ -1,0 +1,1 @@
+"""Simulated futures, and what they add up to."""

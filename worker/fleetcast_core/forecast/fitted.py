@@ -1,0 +1,162 @@
+"""The future under any family of the two-kernel contract, given each unit's history."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetcast_core import frailty
+from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes
+from fleetcast_core.compiling import pointer_to
+from fleetcast_core.families.contract import ADVANCE, CARRIED_STATE
+from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.forecast.future import Future, Lanes, Outlook, future_of, steps_of
+from fleetcast_core.forecast.source import Batch, Expected, Frame
+from fleetcast_core.forecast.walk import Outset, Route, Trace, compiled_walk
+from fleetcast_core.layout import COEFFICIENTS, FAILURE, FRAILTY, LEVEL
+from fleetcast_core.streams import key_for
+
+_STEPS_AT_ONCE = 400_000
+_MOST_EVENTS = 1_000_000  # of one unit on one path
+_NO_INTS = np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class FittedSource:
+    """Draw d uses row d of the parameters, going round if there are fewer."""
+
+    likelihood: Likelihood
+    rows: Floats
+    outlook: Outlook | None = None
+    process: str = "failures"  # sources that share this and a seed share their random numbers
+
+    def simulate(self, frame: Frame, units: range, draws: Ints) -> Iterator[Batch | Expected]:
+        outset = self.outset(frame, units, draws)
+        influences = self.outlook.influences(frame.plan) if self.outlook else ()
+        width = max(1, _STEPS_AT_ONCE // (len(steps_of(influences, frame)) * len(units)))
+        paths = frame.paths_of(draws)
+        position = np.searchsorted(draws, paths % frame.draws)
+        for lanes, own in _slices(frame, units, draws, position, paths, width):
+            yield from self.walk(outset, lanes, own, future_of(influences, lanes))
+        if not frame.replicates:
+            return
+        settled = self.likelihood.family.memoryless and not influences
+        replicates = 1 if settled else frame.replicates
+        alike = len(outset.rows) == len(outset.frailty) == 1 and not influences
+        distinct = 1 if alike else len(draws)
+        stream, position = np.divmod(np.arange(replicates * distinct), distinct)
+        metered = np.zeros((distinct, len(units), len(frame.bounds)))
+        for lanes, own in _slices(frame, units, draws, position, stream, width):
+            for _ in self.walk(outset, lanes, own, future_of(influences, lanes), metered):
+                yield Batch(_NO_INTS, _NO_INTS, np.empty(0))  # a chance to cancel
+        yield Expected(draws, metered / replicates)
+
+    def outset(self, frame: Frame, units: range, draws: Ints) -> Outset:
+        """Where these units stand under these draws, in rising order."""
+        likelihood, own = self.likelihood, slice(units.start, units.stop)
+        rows = self.rows if len(self.rows) == 1 else self.rows[draws % len(self.rows)]
+        kind, scale = likelihood.model.frailty, likelihood.time_scale
+        if likelihood.family.memoryless and kind == "none":
+            integral, state = None, np.zeros((len(rows), len(units), CARRIED_STATE))
+        else:
+            _, integral, state = likelihood.sums(rows, units, with_state=True)
+        frailties = np.ones((1, len(units)))
+        if integral is not None and kind != "none":
+            key = key_for(frame.seed, f"{self.process} frailty")
+            frailties = frailty.draw(
+                kind,
+                np.resize(rows[:, FRAILTY], len(draws)),
+                likelihood.counts[own],
+                np.resize(integral, (len(draws), len(units))),
+                np.random.default_rng([key, units.start, draws[0]]),
+            )
+        static = likelihood.design.static[own]
+        coefficients = rows[:, COEFFICIENTS : COEFFICIENTS + static.shape[1]]
+        return Outset(
+            rows=np.ascontiguousarray(rows),
+            state=state,
+            boost=np.exp(rows[:, LEVEL, None] + coefficients @ static.T),
+            frailty=frailties,
+            age=likelihood.fleet.end[own] / scale,
+            begin=frame.begin[own] / scale,
+            until=np.minimum(frame.until[own], frame.horizon) / scale,
+            most_events=self._most_events(frame, own),
+            failure_offsets=self._failure_offsets[units.start : units.stop + 1],
+            failures=likelihood.history.failures,
+            first_unit=units.start,
+        )
+
+    def walk(
+        self,
+        outset: Outset,
+        lanes: Lanes,
+        position: Ints,
+        future: Future,
+        metered: Floats | None = None,
+    ) -> Iterator[Batch]:
+        """Events with each column's stream as their path. `position` finds its draw in `outset`."""
+        family, scale, frame = self.likelihood.family, self.likelihood.time_scale, lanes.frame
+        actions = future.actions
+        if actions is not None:
+            actions = actions.keep(np.isin(actions.ending, family.actions))
+        route = Route(
+            key=key_for(frame.seed, self.process),
+            draw=np.ascontiguousarray(position),
+            stream=np.ascontiguousarray(lanes.stream),
+            steps=future.steps / scale,
+            factor=self._factor(outset.rows, position, lanes, future),
+            action_offsets=_NO_INTS if actions is None else actions.offsets,
+            action_time=np.empty(0) if actions is None else actions.time / scale,
+            action_ending=_NO_INTS if actions is None else actions.ending,
+            bounds=(frame.bounds[-1:] if metered is None else frame.bounds) / scale,
+            failing=metered is None or not family.memoryless,
+        )
+        out = Trace.for_outset(outset, np.empty((0, 0, 0)) if metered is None else metered)
+        advance, lane = pointer_to(family.advance, ADVANCE), 0
+        while lane < len(lanes):
+            lane, count, cut_short = compiled_walk()(advance, outset, route, lane, out)
+            unit, path = out.unit[:count].copy(), out.stream[:count].copy()
+            yield Batch(unit, path, out.offset[:count] * scale, None, cut_short)
+
+    def _factor(self, rows: Floats, position: Ints, lanes: Lanes, future: Future) -> Floats:
+        design, exponent = self.likelihood.design, np.zeros((1, 1, 1))
+        for slot, series in enumerate(design.series, COEFFICIENTS + design.static.shape[1]):
+            values = future.covariates.get(series.covariate.name)
+            if values is None:
+                latest = series.readings.offsets[1:][lanes.rows] - 1
+                values = series.readings.value[latest, None, None]
+            coefficient = rows[position % len(rows), slot, None]
+            exponent = exponent + coefficient * series.standardised(values)
+        return np.ascontiguousarray(future.factor * np.exp(exponent.clip(-300, 300)))
+
+    def _most_events(self, frame: Frame, own: slice) -> Ints:
+        """Far more than the past rate allows for, even under steep wear-out."""
+        likelihood = self.likelihood
+        if not likelihood.events:
+            return np.full(own.stop - own.start, _MOST_EVENTS)
+        span = frame.until[own] - frame.begin[own]
+        most = 200 + 50 * self._past_rates[own] * span * (1 + span / likelihood.time_scale) ** 2
+        return most.clip(200, _MOST_EVENTS).astype(np.int64)
+
+    @cached_property
+    def _past_rates(self) -> Floats:
+        """Each unit's rate so far, or the fleet's where that is higher."""
+        counts, exposure = self.likelihood.counts, self.likelihood.fleet.exposure
+        own = counts / np.maximum(exposure, exposure.mean() / 10)
+        return np.maximum(own, counts.sum() / exposure.sum())
+
+    @cached_property
+    def _failure_offsets(self) -> Ints:
+        past = self.likelihood.history
+        return offsets_from_sizes(
+            np.add.reduceat(past.ending == FAILURE, past.offsets[:-1], dtype=np.int64)
+        )
+
+
+def _slices(
+    frame: Frame, units: range, draws: Ints, position: Ints, stream: Ints, width: int
+) -> Iterator[tuple[Lanes, Ints]]:
+    for first in range(0, len(position), width):
+        own = slice(first, first + width)
+        yield Lanes(frame, units, draws[position[own]], stream[own]), position[own]
