@@ -1,0 +1,25 @@
+"""The `fits` analysis."""
+
+from fleetcast_core import warm_up
+from fleetcast_core.estimation import fit
+from fleetcast_core.fitting.bayes import DEFAULT_DRAWS
+from fleetcast_service.analyses.fits.schemas import FitRequest, FitResult
+from fleetcast_worker.contract import Job, Outcome
+from fleetcast_worker.fleets import requested_fleet
+from fleetcast_worker.models import as_json, core_model
+
+WARM_UPS = [warm_up.families, warm_up.likelihoods]
+
+
+def handle(request: FitRequest, job: Job) -> Outcome:
+    found = fit(
+        requested_fleet(job.snapshot(), request),
+        core_model(request.model),
+        level=request.level,
+        draws=request.draws or DEFAULT_DRAWS,
+        seed=request.seed or 0,
+        runner=job.runner,
+    )
+    return Outcome(
+        FitResult.model_validate(as_json(found)), found.notices, found.tables, found.draws
+    )
