@@ -1,14 +1,21 @@
 """Fits a model to a fleet."""
 
+from typing import Any
+
 from fleetcast_core.fitting import bayes
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import maximum_of
 from fleetcast_core.fitting.results import Fit
 from fleetcast_core.fitting.uncertainty import describe
 from fleetcast_core.fleet import Fleet
+from fleetcast_core.layout import REPLACEMENT
 from fleetcast_core.model import Model
+from fleetcast_core.notices import Notice
 from fleetcast_core.runner import Runner
 from fleetcast_core.streams import key_for
+from fleetcast_core.subsystem.scheduled import fit_scheduled
+from fleetcast_core.subsystem.unplanned import fit_unplanned
+from fleetcast_core.usage.futures import model_of
 
 
 def fit(
@@ -27,6 +34,36 @@ def fit(
     maximum = maximum_of(likelihood, runner, rough=sampling)
     runner.report(0.1)
     if sampling:
-        key = key_for(seed, "parameters")
-        return bayes.sample(maximum, draws, key, runner.part(0.1, 0.8)).describe(level)
-    return describe(maximum, level, runner)
+        sampled = bayes.sample(maximum, draws, key_for(seed, "parameters"), runner.part(0.1, 0.8))
+        found = sampled.describe(level)
+    else:
+        found = describe(maximum, level, runner)
+    return _with_side_models(found, likelihood, level, runner)
+
+
+def _with_side_models(found: Fit, likelihood: Likelihood, level: float, runner: Runner) -> Fit:
+    """Adds the models that a forecast would use for readings and for subsystem replacements."""
+    details: dict[str, Any] = {"covariate_models": {}}
+    for series in likelihood.design.series:
+        model = model_of(likelihood.fleet, series)
+        details["covariate_models"][series.covariate.name] = {
+            "future": series.covariate.future,
+            "parameters": model.estimates(level) if model else {},
+        }
+    if REPLACEMENT not in likelihood.family.actions:
+        return found.with_more(details)
+    notices = []
+    if unplanned := fit_unplanned(likelihood, runner):
+        details["subsystem"] = subsystem = describe(unplanned, level, runner)
+        notices = [
+            Notice(notice.code, f"In the subsystem's model: {notice.message}")
+            for notice in subsystem.notices
+            if notice not in found.notices
+        ]
+    if plan := fit_scheduled(likelihood):
+        details["scheduled_subsystem"] = {
+            "measured_by": plan.meter.covariate.name if plan.meter else None,
+            "counted_from": "any_replacement" if plan.restarts else "scheduled_replacement",
+            "parameters": plan.estimates(level),
+        }
+    return found.with_more(details, notices=notices)

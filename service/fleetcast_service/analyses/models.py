@@ -63,7 +63,8 @@ class CovariateSpec(Schema):
     )
     future: Literal["increments", "linear_mixed", "last"] | None = Field(
         None,
-        description="How readings go on. Default: `increments` if they never fall, else `last`.",
+        description="How readings go on. Default: `increments` for a meter that never falls, "
+        "`linear_mixed` for a noisy one, else `last`.",
     )
 
 

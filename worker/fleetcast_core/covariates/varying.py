@@ -13,6 +13,7 @@ from fleetcast_core.notices import Notice, Unsuitable, name_some
 
 _FINE_STEP = 0.25  # standard deviations that a `linear` covariate may move within a segment
 _MOST_STEPS = 32
+_RARE_FALLS = 0.01  # so that a mistyped reading, or a new meter, does not hide what it is
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,29 @@ def series_of(fleet: Fleet, covariate: Covariate) -> tuple[Series, list[Notice]]
             f"{name!r}, and got the fleet's median for their age. Add readings for them."
         )
         notices.append(Notice("readings_missing", message))
-    resolved = replace(covariate, interpolation=covariate.interpolation or "step")
+    resolved = replace(
+        covariate,
+        interpolation=covariate.interpolation or "step",
+        future=covariate.future or _natural_future(fleet.readings[name]),
+    )
     return Series(resolved, readings, floor, Column.describing(name, values)), notices
+
+
+def _natural_future(readings: Readings) -> str:
+    """`increments` for a meter, `linear_mixed` for a noisy one, `last` for anything else."""
+    unit, time, value = readings.unit, readings.time, readings.value
+    changes = np.diff(value)[np.diff(unit) == 0]
+    if not len(changes):
+        return "last"
+    if (changes < 0).mean() <= _RARE_FALLS and (changes > 0).mean() >= 0.5:
+        return "increments"
+    slopes = np.bincount(unit, time * value) / np.bincount(unit, time**2).clip(1e-300)
+    means = np.bincount(unit, value) / np.bincount(unit).clip(1)
+    about_line, about_mean = (
+        ((value - slopes[unit] * time) ** 2).sum(),
+        ((value - means[unit]) ** 2).sum(),
+    )
+    return "linear_mixed" if about_line < about_mean / 2 else "last"
 
 
 def _with_typical(readings: Readings, unread: Ints) -> Readings:

@@ -20,7 +20,9 @@ from numba import types
 
 from fleetcast_core.arrays import Floats, Ints
 from fleetcast_core.curves.catalogue import TRENDS, Baseline
+from fleetcast_core.fleet import Fleet
 from fleetcast_core.model import Model
+from fleetcast_core.notices import Notice
 from fleetcast_core.parameters import Parameter
 
 SCRATCH_ROWS = 8  # the last is not for families: it holds the boost
@@ -62,6 +64,8 @@ class Leg(NamedTuple):
     ending: int  # what happens at `stop`
     boost: float
     budget: float  # the unit fails once its integrated intensity reaches this
+    # If not, `advance` may keep the rest of the budget in its state, and report none as used.
+    metered: bool = True
 
 
 _F, _I = np.empty(0), np.empty(0, dtype=np.int64)
@@ -103,6 +107,8 @@ class Family:
     derived: Callable[[Mapping[str, Floats]], dict[str, Floats]] = lambda values: {}
     # For each of those that may take a prior, the parameter whose prior that replaces.
     stands_for: Mapping[str, str] = field(default_factory=dict)
+    # The model as this fleet can support it, and what the user should know about the data.
+    adapt: Callable[[Model, Fleet], tuple[Model, list[Notice]]] = lambda model, fleet: (model, [])
     actions: tuple[int, ...] = ()  # of MAINTENANCE and REPLACEMENT, those that it responds to
     memoryless: bool = False  # the intensity does not depend on earlier failures
     has_virtual_age: bool = False

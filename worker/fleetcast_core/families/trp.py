@@ -14,7 +14,7 @@ from fleetcast_core.curves.catalogue import HAZARDS
 from fleetcast_core.curves.kernels import at, curve_of, invert
 from fleetcast_core.families.ages import failure_time, on_clock, on_real_age
 from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
-from fleetcast_core.layout import REPLACEMENT, SECOND_CURVE, TREND
+from fleetcast_core.layout import SECOND_CURVE, TREND
 from fleetcast_core.parameters import Parameter, shape
 
 
@@ -40,7 +40,7 @@ def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[fl
     latest = clock + (at(trend, leg.stop)[0] - trend_before) * leg.boost
     whole = at(hazard, latest)[0] - before
     if whole <= leg.budget:
-        state[0] = 0.0 if leg.ending == REPLACEMENT else latest
+        state[0] = latest
         return leg.stop, whole
     gain = invert(hazard, before + leg.budget, clock, latest) - clock
     state[0] = 0.0

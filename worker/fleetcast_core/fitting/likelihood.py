@@ -33,11 +33,12 @@ class Likelihood:
     def __init__(self, fleet: Fleet, model: Model, family: Family | None = None) -> None:
         self.fleet = fleet
         self.family = family or _family_of(model)
+        model, cautions = self.family.adapt(model, fleet)
         self.time_scale = _time_scale(fleet, model)
         self.design = design_for(fleet, model.covariates)
         self.model = replace(_with_defaults(model, self.family), covariates=self.design.covariates)
         self.history, notices = prepare(fleet, self.family, self.design, self.time_scale)
-        self.notices = [*notices, *self.design.notices]
+        self.notices = [*cautions, *notices, *self.design.notices]
 
         inspected = self.history.inspections
         self.counts = self.history.events + np.bincount(

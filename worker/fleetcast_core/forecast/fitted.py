@@ -11,13 +11,12 @@ from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes
 from fleetcast_core.compiling import pointer_to
 from fleetcast_core.families.contract import ADVANCE, CARRIED_STATE
 from fleetcast_core.fitting.likelihood import Likelihood
-from fleetcast_core.forecast.future import Future, Lanes, Outlook, future_of, steps_of
+from fleetcast_core.forecast.future import Future, Lanes, Outlook, future_of, lanes_of
 from fleetcast_core.forecast.source import Batch, Expected, Frame
 from fleetcast_core.forecast.walk import Outset, Route, Trace, compiled_walk
 from fleetcast_core.layout import COEFFICIENTS, FAILURE, FRAILTY, LEVEL
 from fleetcast_core.streams import key_for
 
-_STEPS_AT_ONCE = 400_000
 _MOST_EVENTS = 1_000_000  # of one unit on one path
 _NO_INTS = np.empty(0, dtype=np.int64)
 
@@ -34,23 +33,20 @@ class FittedSource:
     def simulate(self, frame: Frame, units: range, draws: Ints) -> Iterator[Batch | Expected]:
         outset = self.outset(frame, units, draws)
         influences = self.outlook.influences(frame.plan) if self.outlook else ()
-        width = max(1, _STEPS_AT_ONCE // (len(steps_of(influences, frame)) * len(units)))
-        paths = frame.paths_of(draws)
-        position = np.searchsorted(draws, paths % frame.draws)
-        for lanes, own in _slices(frame, units, draws, position, paths, width):
-            yield from self.walk(outset, lanes, own, future_of(influences, lanes))
+        for lanes, position in lanes_of(influences, frame, units, draws):
+            yield from self.walk(outset, lanes, position, future_of(influences, lanes))
         if not frame.replicates:
             return
         settled = self.likelihood.family.memoryless and not influences
         replicates = 1 if settled else frame.replicates
         alike = len(outset.rows) == len(outset.frailty) == 1 and not influences
-        distinct = 1 if alike else len(draws)
-        stream, position = np.divmod(np.arange(replicates * distinct), distinct)
-        metered = np.zeros((distinct, len(units), len(frame.bounds)))
-        for lanes, own in _slices(frame, units, draws, position, stream, width):
-            for _ in self.walk(outset, lanes, own, future_of(influences, lanes), metered):
-                yield Batch(_NO_INTS, _NO_INTS, np.empty(0))  # a chance to cancel
-        yield Expected(draws, metered / replicates)
+        distinct = draws[:1] if alike else draws
+        metered = np.zeros((len(distinct), len(units), len(frame.bounds)))
+        for lanes, position in lanes_of(influences, frame, units, distinct, replicates):
+            for _ in self.walk(outset, lanes, position, future_of(influences, lanes), metered):
+                yield Batch(_NO_INTS, _NO_INTS, np.empty(0), _NO_INTS)  # a chance to cancel
+        metered /= replicates
+        yield Expected(draws, np.broadcast_to(metered, (len(draws), *metered.shape[1:])))
 
     def outset(self, frame: Frame, units: range, draws: Ints) -> Outset:
         """Where these units stand under these draws, in rising order."""
@@ -98,14 +94,14 @@ class FittedSource:
         """Events with each column's stream as their path. `position` finds its draw in `outset`."""
         family, scale, frame = self.likelihood.family, self.likelihood.time_scale, lanes.frame
         actions = future.actions
-        if actions is not None:
-            actions = actions.keep(np.isin(actions.ending, family.actions))
+        if actions is not None and not (heeded := np.isin(actions.ending, family.actions)).all():
+            actions = actions.keep(heeded)
         route = Route(
             key=key_for(frame.seed, self.process),
             draw=np.ascontiguousarray(position),
             stream=np.ascontiguousarray(lanes.stream),
             steps=future.steps / scale,
-            factor=self._factor(outset.rows, position, lanes, future),
+            factor=self.factor(outset.rows, position, lanes, future),
             action_offsets=_NO_INTS if actions is None else actions.offsets,
             action_time=np.empty(0) if actions is None else actions.time / scale,
             action_ending=_NO_INTS if actions is None else actions.ending,
@@ -119,7 +115,8 @@ class FittedSource:
             unit, path = out.unit[:count].copy(), out.stream[:count].copy()
             yield Batch(unit, path, out.offset[:count] * scale, None, cut_short)
 
-    def _factor(self, rows: Floats, position: Ints, lanes: Lanes, future: Future) -> Floats:
+    def factor(self, rows: Floats, position: Ints, lanes: Lanes, future: Future) -> Floats:
+        """What the varying covariates and the shocks multiply each step by."""
         design, exponent = self.likelihood.design, np.zeros((1, 1, 1))
         for slot, series in enumerate(design.series, COEFFICIENTS + design.static.shape[1]):
             values = future.covariates.get(series.covariate.name)
@@ -152,11 +149,3 @@ class FittedSource:
         return offsets_from_sizes(
             np.add.reduceat(past.ending == FAILURE, past.offsets[:-1], dtype=np.int64)
         )
-
-
-def _slices(
-    frame: Frame, units: range, draws: Ints, position: Ints, stream: Ints, width: int
-) -> Iterator[tuple[Lanes, Ints]]:
-    for first in range(0, len(position), width):
-        own = slice(first, first + width)
-        yield Lanes(frame, units, draws[position[own]], stream[own]), position[own]

@@ -1,6 +1,6 @@
 """What lies ahead of a unit besides its own failures: usage, maintenance, replacements, shocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -10,6 +10,8 @@ from fleetcast_core import ragged
 from fleetcast_core.arrays import Floats, Ints
 from fleetcast_core.fleet import Rows
 from fleetcast_core.forecast.source import Frame, Plan
+
+_STEPS_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class Future:
     covariates: Mapping[str, Floats] = field(default_factory=dict)  # raw; else the last reading
     actions: Schedule | None = None
 
+    def with_covariate(self, name: str, values: Floats) -> "Future":
+        return replace(self, covariates={**self.covariates, name: values})
+
     def with_actions(self, actions: Schedule) -> "Future":
         return replace(self, actions=actions.merged(self.actions))
 
@@ -82,6 +87,24 @@ class Outlook(Protocol):
 def steps_of(influences: Sequence[Influence], frame: Frame) -> Floats:
     cuts = np.concatenate([[frame.horizon], *(one.cuts(frame) for one in influences)])
     return np.unique(cuts[(cuts > 0) & (cuts <= frame.horizon)])
+
+
+def lanes_of(
+    influences: Sequence[Influence], frame: Frame, units: range, draws: Ints, replicates: int = 0
+) -> Iterator[tuple[Lanes, Ints]]:
+    """The paths of these draws, or else `replicates` common streams for each, a few at a time.
+
+    With each set of lanes comes every column's position in `draws`.
+    """
+    if replicates:
+        position, stream = np.divmod(np.arange(replicates * len(draws)), replicates)
+    else:
+        stream = frame.paths_of(draws)
+        position = np.searchsorted(draws, stream % frame.draws)
+    width = max(1, _STEPS_AT_ONCE // (len(steps_of(influences, frame)) * len(units)))
+    for first in range(0, len(position), width):
+        own = slice(first, first + width)
+        yield Lanes(frame, units, draws[position[own]], stream[own]), position[own]
 
 
 def future_of(influences: Sequence[Influence], lanes: Lanes) -> Future:

@@ -13,8 +13,16 @@ class Habits:
 
     covariates: Sequence[Influence] = ()
     maintenance: Influence | None = None
+    replacements: Influence | None = None
     shocks: Sequence[Influence] = ()
 
     def influences(self, plan: Plan) -> list[Influence]:
-        chain = [*self.covariates, plan.usage, plan.maintenance or self.maintenance, *self.shocks]
+        chain = [
+            *self.covariates,
+            plan.usage,
+            plan.maintenance or self.maintenance,
+            plan.replacements,
+            self.replacements,
+            *self.shocks,
+        ]
         return [influence for influence in chain if influence]

@@ -12,9 +12,12 @@ from fleetcast_core.fitting.posterior import plausible_rows
 from fleetcast_core.forecast.fitted import FittedSource
 from fleetcast_core.forecast.outlook import Habits
 from fleetcast_core.forecast.predictor import Needs, Predictor
+from fleetcast_core.layout import REPLACEMENT
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice, Unsuitable
 from fleetcast_core.streams import key_for
+from fleetcast_core.subsystem.replacements import ReplacementCounts, Replacements
+from fleetcast_core.usage.futures import FutureReadings
 
 
 def from_maximum(maximum: Maximum, needs: Needs) -> Predictor:
@@ -47,8 +50,19 @@ def from_values(likelihood: Likelihood, values: Arrays, needs: Needs) -> Predict
 def from_rows(
     likelihood: Likelihood, model: Model, rows: Floats, needs: Needs, notices: Sequence[Notice] = ()
 ) -> Predictor:
-    source = FittedSource(likelihood, rows, Habits())
-    return Predictor(model, source, [*likelihood.notices, *notices])
+    """Usage drives the replacements, and both drive the failures (Xu et al. 2015, section 4)."""
+    fleet, heeded = likelihood.fleet, likelihood.family.actions
+    readings = [FutureReadings.of(fleet, series, needs) for series in likelihood.design.series]
+    habits = Habits(
+        covariates=[one for one in readings if one],
+        replacements=Replacements.of(likelihood, needs) if REPLACEMENT in heeded else None,
+    )
+    return Predictor(
+        model,
+        FittedSource(likelihood, rows, habits),
+        [*likelihood.notices, *notices],
+        ReplacementCounts(habits) if habits.replacements else None,
+    )
 
 
 def _parameter_rows(maximum: Maximum, needs: Needs) -> tuple[Floats, list[Notice]]:

@@ -52,7 +52,7 @@ class Frame:
         return float(self.bounds[-1])
 
     def paths_of(self, draws: Ints) -> Ints:
-        paths = (np.arange(0, self.paths, self.draws)[:, None] + draws).ravel()
+        paths = (draws[:, None] + np.arange(0, self.paths, self.draws)).ravel()
         return paths[paths < self.paths]
 
 

@@ -118,7 +118,9 @@ def _walk(
                         max(route.action_time[action], offset),
                         route.action_ending[action],
                     )
-                leg = Leg(now, base + stop, ending, boost * factor[step], budget)
+                leg = Leg(
+                    now, base + stop, ending, boost * factor[step], budget, len(out.metered) > 0
+                )
                 now, used = advance(row, state, failures[:count], leg)
                 if len(out.metered):
                     out.metered[draw, unit, period] += used * frailty

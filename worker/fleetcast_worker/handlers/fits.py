@@ -1,14 +1,14 @@
 """The `fits` analysis."""
 
-from fleetcast_core import warm_up
 from fleetcast_core.estimation import fit
 from fleetcast_core.fitting.bayes import DEFAULT_DRAWS
+from fleetcast_core.warm_up import families, likelihoods
 from fleetcast_service.analyses.fits.schemas import FitRequest, FitResult
 from fleetcast_worker.contract import Job, Outcome
 from fleetcast_worker.fleets import requested_fleet
 from fleetcast_worker.models import as_json, core_model
 
-WARM_UPS = [warm_up.families, warm_up.likelihoods]
+WARM_UPS = [families, likelihoods]
 
 
 def handle(request: FitRequest, job: Job) -> Outcome:

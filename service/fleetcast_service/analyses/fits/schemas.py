@@ -36,6 +36,7 @@ class ReplacementSchedule(Schema):
     """The use between a subsystem's fitting and its planned replacement is lognormal."""
 
     measured_by: str | None = Field(description="A column of readings, or null for age.")
+    counted_from: Literal["any_replacement", "scheduled_replacement"]
     parameters: dict[str, ParameterEstimate]
 
 

@@ -1,0 +1,152 @@
+"""The multi-level trend-renewal process (Xu et al. 2015, equations 2 to 5).
+
+With Λ the integrated trend with covariates and S the last replacement of the subsystem, let
+u(t) = Hˢ(Λ(t) − Λ(S)). Component failures renew on that scale:
+
+    λ(t) = hᶜ(u(t) − u(last event of either kind))·hˢ(Λ(t) − Λ(S))·λ₀(t)
+
+Both hazards are Weibull with mean one: `renewal_shape` is 1/σ₀ and `subsystem_shape` is 1/σ₁.
+The paper's random effect w on the trend multiplies the whole intensity by exp(w/(σ₀σ₁)), so its
+HMTRP is this family with lognormal frailty, and `trend_sd` is its σᵣ.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fleetcast_core import ragged
+from fleetcast_core.arrays import Floats
+from fleetcast_core.compiling import inline_kernel, lean_kernel
+from fleetcast_core.curves.kernels import at, curve_of, evaluate, invert
+from fleetcast_core.families.ages import failure_time, on_clock, on_real_age
+from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
+from fleetcast_core.families.trp import give_mean_one
+from fleetcast_core.fleet import Fleet
+from fleetcast_core.layout import FAILURE, REPLACEMENT, SECOND_CURVE, THIRD_CURVE, TREND
+from fleetcast_core.model import Model
+from fleetcast_core.notices import Notice
+from fleetcast_core.parameters import Parameter, shape
+
+_COMPONENT, _SUBSYSTEM = SECOND_CURVE, THIRD_CURVE
+# The state: the wear Λ(t) − Λ(S), and u at the last event. Then, for `advance`: the bare trend's
+# integral now, the wear at which a failure is due, and the intensity from the last event to it.
+_WEAR, _RENEWED, _INTEGRAL, _DUE, _ALLOWED = range(5)
+
+
+@lean_kernel
+def _terms(row: Floats, run: Run, out: Terms) -> None:
+    size, wear = len(run.end), out.state[_WEAR]
+    rates, gains, u, subsystem_rates = (
+        out.scratch[0],
+        out.scratch[1],
+        out.scratch[2],
+        out.scratch[3],
+    )
+    on_real_age(curve_of(row, TREND), run, rates, gains)
+    elapsed = 0.0
+    for index in range(size):
+        wear[index] = elapsed = elapsed + gains[index]
+        if run.ending[index] > FAILURE:
+            elapsed = 0.0
+    evaluate(curve_of(row, _SUBSYSTEM), wear[:size], u, subsystem_rates)
+    renewed, clock = 0.0, gains
+    for index in range(size):
+        out.state[_RENEWED, index], clock[index] = renewed, u[index] - renewed
+        if run.ending[index]:
+            renewed = u[index] if run.ending[index] == FAILURE else 0.0
+    on_clock(curve_of(row, _COMPONENT), run, clock, out.intensity, out.integral)
+    for index in range(size):
+        out.intensity[index] *= subsystem_rates[index] * rates[index]
+
+
+@inline_kernel
+def _used(row: Floats, state: Floats, wear: float) -> float:
+    """The intensity integrated from the last event to this wear."""
+    u = at(curve_of(row, _SUBSYSTEM), wear)[0]
+    return at(curve_of(row, _COMPONENT), u - state[_RENEWED])[0]
+
+
+@lean_kernel
+def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[float, float]:
+    """Finds the wear at which the budget runs out once, so that most legs cost one power."""
+    trend, subsystem, wear = curve_of(row, TREND), curve_of(row, _SUBSYSTEM), state[_WEAR]
+    if math.isnan(state[_INTEGRAL]):
+        state[_INTEGRAL] = at(trend, leg.now)[0]
+    before = _used(row, state, wear) if leg.metered or math.isnan(state[_DUE]) else 0.0
+    if math.isnan(state[_DUE]):
+        gap = invert(curve_of(row, _COMPONENT), before + leg.budget, 0.0, math.inf)
+        state[_DUE] = invert(subsystem, state[_RENEWED] + gap, wear, math.inf)
+        state[_ALLOWED] = leg.budget + before
+    integral = at(trend, leg.stop)[0]
+    latest = wear + (integral - state[_INTEGRAL]) * leg.boost
+    if latest > state[_DUE]:
+        state[_INTEGRAL] += (state[_DUE] - wear) / leg.boost
+        state[_WEAR], state[_RENEWED] = state[_DUE], at(subsystem, state[_DUE])[0]
+        state[_DUE] = math.nan
+        time = invert(trend, state[_INTEGRAL], leg.now, leg.stop)
+        return failure_time(time, leg), leg.budget
+    state[_WEAR], state[_INTEGRAL] = latest, integral
+    if leg.ending != REPLACEMENT:
+        return leg.stop, _used(row, state, latest) - before if leg.metered else 0.0
+    unspent = state[_ALLOWED] - _used(row, state, latest)
+    state[_WEAR], state[_RENEWED], state[_DUE] = 0.0, 0.0, math.nan
+    return leg.stop, leg.budget - max(unspent, 0.0)
+
+
+def _shapes(setting: Setting) -> tuple[Parameter, ...]:
+    return (
+        shape("renewal_shape", _COMPONENT + 1, (0.8, 2)),
+        shape("subsystem_shape", _SUBSYSTEM + 1, (0.8, 2)),
+    )
+
+
+def _complete(model: Model, rows: Floats) -> None:
+    give_mean_one(rows, _COMPONENT, "weibull")
+    give_mean_one(rows, _SUBSYSTEM, "weibull")
+
+
+def _trend_sd(values: Mapping[str, Floats]) -> dict[str, Floats]:
+    if "frailty_sd" not in values:
+        return {}
+    return {"trend_sd": values["frailty_sd"] / values["renewal_shape"] / values["subsystem_shape"]}
+
+
+def _adapt(model: Model, fleet: Fleet) -> tuple[Model, list[Notice]]:
+    events, coinciding = fleet.events, 0
+    for actions in (fleet.subsystem, fleet.scheduled_subsystem):
+        first, after = (
+            ragged.search(actions.offsets, actions.time, events.offsets, events.time, after_equal)
+            for after_equal in (False, True)
+        )
+        coinciding += np.count_nonzero(after > first)
+    if coinciding:
+        message = (
+            f"Failures at the very time of a subsystem replacement ({coinciding:,}) were taken to "
+            "come just before it. If one only records that replacement again, remove it."
+        )
+        return model, [Notice("same_time_as_replacement", message)]
+    if len(fleet.subsystem) or len(fleet.scheduled_subsystem) or "subsystem_shape" in model.fixed:
+        return model, []
+    message = (
+        "The fleet has no subsystem events, so `subsystem_shape` was fixed at 1 and this is a "
+        "`trp`. If it has some, give their type the role `subsystem` or `scheduled_subsystem`."
+    )
+    reduced = replace(model, fixed={**model.fixed, "subsystem_shape": 1.0})
+    return reduced, [Notice("no_subsystem_events", message)]
+
+
+MTRP = Family(
+    "mtrp",
+    _terms,
+    _advance,
+    _shapes,
+    options=("trend", "renewal"),
+    complete=_complete,
+    boost_power=lambda model, rows: rows[:, _COMPONENT + 1] * rows[:, _SUBSYSTEM + 1],
+    derived=_trend_sd,
+    stands_for={"trend_sd": "frailty_sd"},
+    adapt=_adapt,
+    actions=(REPLACEMENT,),
+)

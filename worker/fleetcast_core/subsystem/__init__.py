@@ -1,0 +1,1 @@
+"""Replacements of the assembly that holds the failing part, planned and unplanned."""

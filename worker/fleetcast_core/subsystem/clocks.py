@@ -1,0 +1,133 @@
+"""For many lanes at once, when each kind of replacement is next due."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from fleetcast_core import streams
+from fleetcast_core.arrays import Bools, Floats, Ints
+from fleetcast_core.forecast.fitted import FittedSource
+from fleetcast_core.forecast.future import Future, Lanes, Schedule
+from fleetcast_core.layout import SECOND_CURVE, TREND
+from fleetcast_core.subsystem.scheduled import ServicePlan
+
+
+class Clock(Protocol):
+    due: Floats  # the offset of each lane's next replacement of this kind; inf for none
+
+    def replaced(self, lanes: Ints, offset: Floats, by_me: Bools, number: int) -> None: ...
+
+
+def _uniforms(lanes: Lanes, purpose: str, number: int) -> Floats:
+    key = streams.key_for(lanes.frame.seed, f"{purpose} replacement {number}")
+    return streams.uniforms(key, np.asarray(lanes.units), lanes.stream, 1).ravel()
+
+
+def _along(knots: Floats, values: Floats, at: Floats) -> Floats:
+    """Piecewise linear, row by row, through rising `knots`; inf past the last."""
+    after = (knots < at[:, None]).sum(axis=1)
+    rows, right = np.arange(len(at)), after.clip(1, knots.shape[1] - 1)
+    low, high = knots[rows, right - 1], knots[rows, right]
+    share = ((at - low) / np.maximum(high - low, 1e-300)).clip(0, 1)
+    found = values[rows, right - 1] + share * (values[rows, right] - values[rows, right - 1])
+    return np.where(after < knots.shape[1], found, np.inf)
+
+
+class Given:
+    def __init__(self, schedule: Schedule) -> None:
+        self._time = np.append(schedule.time, np.inf)
+        self._next, self._stop = schedule.offsets[:-1].copy(), schedule.offsets[1:]
+        self.due = np.where(self._next < self._stop, self._time[self._next], np.inf)
+
+    def replaced(self, lanes: Ints, offset: Floats, by_me: Bools, number: int) -> None:
+        own = lanes[by_me]
+        self._next[own] += 1
+        self.due[own] = np.where(
+            self._next[own] < self._stop[own], self._time[self._next[own]], np.inf
+        )
+
+
+class Unplanned:
+    """Weibull gaps of mean one on the scale of the integrated power-law trend, the wear."""
+
+    def __init__(self, source: FittedSource, future: Future, lanes: Lanes) -> None:
+        draws, position = np.unique(lanes.draw, return_inverse=True)
+        outset, self._lanes = source.outset(lanes.frame, lanes.units, draws), lanes
+        own, self._scale = position % len(outset.rows), source.likelihood.time_scale
+        edges = np.append(0, future.steps) / self._scale
+        ages = outset.age[:, None] + (edges - outset.begin[:, None]).clip(0)
+        powers = ages[:, None] ** outset.rows[:, TREND + 1, None]
+        gains = np.diff(powers) * outset.boost.T[:, :, None]
+        gains = gains[:, own] * source.factor(outset.rows, position, lanes, future)
+        self._wear = np.zeros((len(lanes), len(edges)))
+        np.cumsum(gains.reshape(len(lanes), -1), axis=1, out=self._wear[:, 1:])
+        self._powers, self._own = powers, own
+        self._born = outset.begin - outset.age
+        self._rows = outset.rows
+        everyone, since = np.arange(len(lanes)), outset.state[own, :, 0].T.ravel()
+        self.due = np.empty(len(lanes))
+        self._draw(everyone, np.zeros(len(lanes)), since, 0)
+
+    def replaced(self, lanes: Ints, offset: Floats, by_me: Bools, number: int) -> None:
+        unit, own = self._place(lanes)
+        powers = self._powers[unit, own]
+        power = (offset / self._scale - self._born[unit]).clip(0) ** self._rows[own, TREND + 1]
+        wear = _along(powers, self._wear[lanes], np.minimum(power, powers[:, -1]))
+        self._draw(lanes, wear, np.zeros(len(lanes)), number)
+
+    def _place(self, lanes: Ints) -> tuple[Ints, Ints]:
+        unit, column = np.divmod(lanes, len(self._own))
+        return unit, self._own[column]
+
+    def _draw(self, lanes: Ints, wear: Floats, since: Floats, number: int) -> None:
+        unit, own = self._place(lanes)
+        shape, log_factor = self._rows[own, SECOND_CURVE + 1], self._rows[own, SECOND_CURVE + 2]
+        budget = -np.log(_uniforms(self._lanes, "unplanned", number)[lanes]) * np.exp(-log_factor)
+        target = wear + (since**shape + budget) ** (1 / shape) - since
+        near = target < self._wear[lanes, -1]
+        self.due[lanes] = np.inf
+        lanes, unit, own = lanes[near], unit[near], own[near]
+        power = _along(self._wear[lanes], self._powers[unit, own], target[near])
+        self.due[lanes] = (
+            power ** (1 / self._rows[own, TREND + 1]) + self._born[unit]
+        ) * self._scale
+
+
+class Scheduled:
+    """Lognormal amounts of use, read off each lane's meter."""
+
+    def __init__(self, plan: ServicePlan, parameters: Floats, future: Future, lanes: Lanes) -> None:
+        self._plan, self._lanes, units = plan, lanes, len(lanes.units)
+        frame, columns = lanes.frame, len(lanes.draw)
+        drawn = parameters[lanes.draw % len(parameters)]
+        self._location, self._sigma = np.tile(drawn.T, units)
+        begin, now = frame.begin[lanes.rows, None, None], plan.reached[lanes.rows, None, None]
+        middles = future.steps - np.diff(future.steps, prepend=0) / 2
+        offsets = np.maximum(np.concatenate([[0], middles, [frame.horizon]]), begin)
+        if plan.meter:
+            values = future.covariates[plan.meter.covariate.name]
+            meter = np.empty((units, columns, offsets.shape[2]))
+            meter[:, :, :1], meter[:, :, 1:-1] = now, values
+            meter[:, :, -1] = 1.5 * meter[:, :, -2] - 0.5 * meter[:, :, -3]
+            meter = np.maximum.accumulate(meter, axis=2)
+        else:
+            meter = np.repeat(now + offsets - begin, columns, axis=1)
+        self._meter = meter.reshape(len(lanes), -1)
+        self._offsets = np.repeat(offsets[:, 0], columns, axis=0)
+        began = np.repeat(plan.counted_from[lanes.rows], columns)
+        self.due = np.empty(len(lanes))
+        self._draw(np.arange(len(lanes)), began, self._meter[:, 0] - began, 0)
+
+    def replaced(self, lanes: Ints, offset: Floats, by_me: Bools, number: int) -> None:
+        if not self._plan.restarts:
+            lanes, offset = lanes[by_me], offset[by_me]
+        began = _along(self._offsets[lanes], self._meter[lanes], offset)
+        self._draw(lanes, began, np.zeros(len(lanes)), number)
+
+    def _draw(self, lanes: Ints, began: Floats, used: Floats, number: int) -> None:
+        location, sigma = self._location[lanes], self._sigma[lanes]
+        lasted = special.log_ndtr((location - np.log(np.maximum(used, 1e-300))) / sigma)
+        tail = lasted + np.log(_uniforms(self._lanes, "scheduled", number)[lanes])
+        target = began + np.exp(location - sigma * special.ndtri_exp(tail))
+        self.due[lanes] = _along(self._meter[lanes], self._offsets[lanes], target)

@@ -1,0 +1,1 @@
+"""How a column of readings goes on into the future."""

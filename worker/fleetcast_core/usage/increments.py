@@ -1,0 +1,110 @@
+"""A meter that goes on from its last reading, at the unit's own uncertain rate.
+
+Over a time Δ, a unit of rate r gains rΔ on average, with variance `dispersion`·r²·Δ, as in a gamma
+process. Rates vary between units about `rate` with `rate_sd`, as an inverse gamma, which is
+conjugate. Estimates are by moments, and future gains are lognormal with those moments.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetcast_core import streams
+from fleetcast_core.arrays import Floats
+from fleetcast_core.fitting.results import Estimate
+from fleetcast_core.fleet import Readings
+from fleetcast_core.forecast.future import Lanes
+
+_UNTOLD_VARIATION = 0.5  # of a rate, where too few units or readings can tell
+
+
+@dataclass(frozen=True)
+class Increments:
+    readings: Readings
+    elapsed: Floats  # of each unit, between its readings
+    gained: Floats
+    rate: float
+    rate_sd: float
+    dispersion: float
+    measured_units: int
+    spare: int  # the degrees of freedom behind `dispersion`
+
+    @classmethod
+    def of(cls, readings: Readings) -> "Increments":
+        units, unit = len(readings.offsets) - 1, readings.unit[1:]
+        span, gain = np.diff(readings.time), np.diff(readings.value)
+        usable = (np.diff(readings.unit) == 0) & (span > 0) & (gain >= 0)  # a fall is a new meter
+        if not usable.any():  # single readings, of meters that presumably began at zero
+            unit, span, gain = readings.unit, readings.time, readings.value
+            usable = (span > 0) & (gain >= 0)
+        unit, span, gain = unit[usable], span[usable], gain[usable]
+        elapsed, gained = np.bincount(unit, span, units), np.bincount(unit, gain, units)
+        if not gained.any():
+            return cls(readings, elapsed, gained, 0.0, 0.0, 1.0, 0, 0)
+        measured = elapsed > 0
+        own = np.divide(gained, elapsed, np.zeros(units), where=measured)
+        spare = len(unit) - np.count_nonzero(measured)
+        scatter = ((gain - own[unit] * span) ** 2 / span).sum()
+        scale = (own**2 * (np.bincount(unit, minlength=units) - 1)).sum()
+        dispersion = scatter / scale if scale > 0 else _UNTOLD_VARIATION**2 * span.mean()
+        dispersion = max(dispersion, 1e-9 * span.mean())
+
+        rates, noise = own[measured], dispersion / elapsed[measured]
+        weights = 1 / (noise + rates.var() / rates.mean() ** 2)
+        rate = np.average(rates, weights=weights)
+        chance = np.average(rates**2 * noise / (1 + noise), weights=weights)
+        between = np.average((rates - rate) ** 2, weights=weights) - chance
+        # One imagined unit of typical variation keeps a small fleet from looking all alike.
+        between = max(between, 0) + (_UNTOLD_VARIATION * rate) ** 2 / len(rates) ** 2
+        return cls(readings, elapsed, gained, rate, between**0.5, dispersion, len(rates), spare)
+
+    def estimates(self, level: float) -> dict[str, Estimate]:
+        z = special.ndtri(0.5 + level / 2)
+
+        def around(value: float, relative_se: float) -> Estimate:
+            ends = value * np.exp(np.array([-z, z]) * relative_se)
+            return Estimate.of(value, value * relative_se, *ends)
+
+        rate_error, dispersion_error = self._errors
+        return {
+            "rate": around(self.rate, rate_error),
+            "rate_sd": Estimate.of(self.rate_sd),
+            "dispersion": around(self.dispersion, dispersion_error),
+        }
+
+    def parameters(self, count: int | None, seed: int) -> Floats:
+        """Rows of rate and dispersion: `count` draws, or for None the estimates."""
+        noise = (
+            np.random.default_rng(seed).standard_normal((count, 2)) if count else np.zeros((1, 2))
+        )
+        return np.array([self.rate, self.dispersion]) * np.exp(noise * self._errors)
+
+    def ahead(self, parameters: Floats, lanes: Lanes, ages: Floats, key: int) -> Floats:
+        """Readings at `ages`, which are (units, steps), given each unit's past ones."""
+        rate, dispersion = parameters[lanes.draw % len(parameters)].T
+        units, latest = np.asarray(lanes.units), self.readings.offsets[1:][lanes.rows] - 1
+        strength = 1 + (self.rate / self.rate_sd) ** 2 if self.rate else 2.0
+        evidence = strength + self.elapsed[lanes.rows, None] / dispersion
+        mean = (strength * rate + self.gained[lanes.rows, None] / dispersion) / evidence
+        surprise = streams.normals(key, units, lanes.draw, 1)[:, :, 0]
+        rates = mean * _of_mean_one(surprise, 1 / (evidence - 1))
+        spans = np.diff(ages, prepend=self.readings.time[latest, None]).clip(1e-100)[:, None]
+        noise = streams.normals(key + 1, units, lanes.stream, ages.shape[1])
+        gains = _of_mean_one(noise, dispersion[:, None] / spans) * spans
+        return self.readings.value[latest, None, None] + rates[:, :, None] * gains.cumsum(axis=2)
+
+    @property
+    def _errors(self) -> tuple[float, float]:
+        """Of the logs of the rate and the dispersion."""
+        if not self.rate:
+            return 0.0, 0.0
+        between = (self.rate_sd / self.rate) ** 2 / self.measured_units
+        return (between + self.dispersion / self.elapsed.sum()) ** 0.5, (
+            2 / (self.spare + 2)
+        ) ** 0.5
+
+
+def _of_mean_one(normals: Floats, variance: Floats) -> Floats:
+    log_variance = np.log1p(variance)
+    return np.exp(np.sqrt(log_variance) * normals - log_variance / 2)
