@@ -14,6 +14,8 @@ from starlette.middleware.cors import CORSMiddleware
 from fleetcast_service import __version__
 from fleetcast_service.analyses.catalog import kinds
 from fleetcast_service.analyses.routes import routes_of
+from fleetcast_service.fleets.bodies import component_schemas
+from fleetcast_service.fleets.routes import router as fleet_routes
 from fleetcast_service.jobs.broker import Broker
 from fleetcast_service.jobs.routes import router as job_routes
 from fleetcast_service.jobs.waiting import Watcher
@@ -58,9 +60,7 @@ def create_app(settings: Settings, own_key: str | None = None) -> FastAPI:
     state.metrics = Metrics(state.database, state.broker)
     state.public_paths = list(PUBLIC_PATHS)
 
-    routers = []
-    if find_spec("fleetcast_service.fleets.routes"):
-        routers.append(import_module("fleetcast_service.fleets.routes").router)
+    routers = [fleet_routes]
     for kind in kinds().values():
         routers += [routes_of(kind), *([kind.router] if kind.router else [])]
     for router in (*routers, job_routes):
@@ -95,8 +95,10 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def _completed_openapi(generate: Any) -> dict[str, Any]:
-    """Adds what the middleware does, which FastAPI cannot see."""
+    """Adds what FastAPI cannot see: the bodies that routes read by hand, and the gate."""
     document = generate()
+    schemas = component_schemas() | document["components"]["schemas"]
+    document["components"]["schemas"] = dict(sorted(schemas.items()))
     document["components"]["securitySchemes"] = {
         "apiKey": {
             "type": "http",

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -43,16 +44,13 @@ class Settings(BaseSettings):
     @field_validator("database_url")
     @classmethod
     def _known_database(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not re.match(r"postgres(ql)?(\+\w+)?://|sqlite:///[^:]", url.get_secret_value()):
-            raise ValueError("give postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
-        return url
+        examples = "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE"
+        return _well_formed(url, r"postgres(ql)?(\+\w+)?://|sqlite:///[^:]", examples)
 
     @field_validator("broker_url")
     @classmethod
     def _known_broker(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("give the URL of a Redis or Valkey: redis://:PASSWORD@HOST:PORT/0")
-        return url
+        return _well_formed(url, "(rediss?|unix)://", "redis://:PASSWORD@HOST:PORT/0")
 
     @property
     def database(self) -> str:
@@ -75,3 +73,18 @@ class Settings(BaseSettings):
                 value = ",".join(value)
             variables[f"FLEETCAST_{name.upper()}"] = "" if value is None else str(value)
         return variables
+
+
+def _well_formed(url: SecretStr | None, start: str, example: str) -> SecretStr | None:
+    """Checked here, as a driver's own complaint might quote part of the password."""
+    if url is None:
+        return None
+    try:
+        parts = urlsplit(url.get_secret_value())
+        sound = parts.port != 0 and parts.netloc.count("@") < 2
+        sound &= not (parts.netloc and "@" in parts.path)
+    except ValueError:
+        sound = False
+    if not (sound and re.match(start, url.get_secret_value())):
+        raise ValueError(f"write it as {example}, with any @ / ? # in a password percent-encoded")
+    return url

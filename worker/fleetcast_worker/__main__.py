@@ -5,6 +5,7 @@ import sys
 from contextlib import suppress
 
 from fleetcast_service.logs import configure_logs, logs_are_text
+from fleetcast_service.serving.starting import loading
 from fleetcast_service.settings import Settings
 
 
@@ -13,12 +14,13 @@ def main() -> None:
     settings = Settings()
     configure_logs(settings)
 
-    from fleetcast_worker.catalog import warm_ups
-    from fleetcast_worker.processes import work
-    from fleetcast_worker.station import Station
-    from fleetcast_worker.warming import warm
+    with loading():
+        from fleetcast_worker.catalog import warm_ups
+        from fleetcast_worker.processes import work
+        from fleetcast_worker.station import Station
+        from fleetcast_worker.warming import warm
 
-    warm(warm_ups(), logs_are_text(settings))
+        warm(warm_ups(), logs_are_text(settings))
     if "--compile-only" not in sys.argv:
         work(Station(settings))
 

@@ -1,5 +1,6 @@
 """A Celery worker for some of the lanes."""
 
+import logging
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -50,6 +51,10 @@ def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable
         app.task(name=name, shared=False)(_task(station, work))
 
     warnings.simplefilter("ignore", SecurityWarning)  # about root and pickle; we take JSON alone
+    # A process that dies is logged in one line; this would add a traceback of Celery's own code.
+    logging.getLogger("celery.worker.request").addFilter(
+        lambda record: "WorkerLostError" not in record.getMessage()
+    )
     signals.setup_logging.connect(_keep_our_logging)
     signals.worker_process_init.connect(_be_nice)
     signals.worker_shutting_down.connect(_leave_if_idle)

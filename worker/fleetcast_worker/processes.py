@@ -4,7 +4,6 @@ One Celery worker takes every lane. The other takes quick jobs alone, which thus
 long ones. The parent has no threads and no database connection, so it can fork again at any time.
 """
 
-import gc
 import multiprocessing
 import os
 import secrets
@@ -19,6 +18,7 @@ from multiprocessing.process import BaseProcess
 import structlog
 
 from fleetcast_service.store.database import is_outage
+from fleetcast_service.store.migrating import WrongVersion, require_current
 from fleetcast_worker.lanes import consume
 from fleetcast_worker.station import Station
 from fleetcast_worker.sweeper import Sweeper
@@ -77,7 +77,6 @@ def work(station: Station) -> None:
     stop: list[int] = []
     for number in _STOPPING:
         signal.signal(number, lambda number, _: stop.append(number))
-    gc.freeze()  # so that the children's collectors do not copy the shared pages
 
     name, was_ready, announce_at = secrets.token_hex(8), False, 0.0
     try:
@@ -108,8 +107,6 @@ def work(station: Station) -> None:
 
 
 def _sweep(station: Station, part: Part) -> None:
-    from fleetcast_service.store.migrating import WrongVersion, require_current  # slow to import
-
     sweeper = Sweeper(station.settings, station.database, station.broker)
     while True:
         try:

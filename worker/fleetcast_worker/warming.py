@@ -1,6 +1,7 @@
 """Loads every kernel before the fork. What is not yet cached is compiled on all cores."""
 
 import fcntl
+import gc
 import multiprocessing
 import os
 import sys
@@ -44,23 +45,22 @@ class _BeforeCompiling(event.Listener):
 
 
 def warm(warm_ups: Sequence[WarmUp], show_progress: bool = True) -> None:
-    cold = [warm_up for warm_up in warm_ups if not _completes(warm_up, lambda _: False)]
+    cold = [warm_up for warm_up in warm_ups if _is_postponed(warm_up, lambda _: False)]
     if cold:
         _compile_side_by_side(cold, show_progress and sys.stderr.isatty())
     for warm_up in cold:
-        try:
-            warm_up()
-        except Exception:  # the other kinds of job can still run
-            log.exception("warm-up failed")
+        _is_postponed(warm_up, lambda _: True)
 
 
-def _completes(warm_up: WarmUp, may_compile: Callable[[str], bool]) -> bool:
+def _is_postponed(warm_up: WarmUp, may_compile: Callable[[str], bool]) -> bool:
     try:
         with event.install_listener("numba:compile", _BeforeCompiling(may_compile)):
             warm_up()
-    except (_Postponed, Exception):  # an error comes again, and is logged, in the last pass
-        return False
-    return True
+    except _Postponed:
+        return True
+    except Exception:  # the other kinds of job can still run
+        log.exception("warm-up failed")
+    return False
 
 
 def _compile_side_by_side(cold: Sequence[WarmUp], on_terminal: bool) -> None:
@@ -91,27 +91,25 @@ def _compile_side_by_side(cold: Sequence[WarmUp], on_terminal: bool) -> None:
 
 def _compile(pending: list[WarmUp], folder: Path) -> None:
     """Goes through every warm-up, but moves on from a kernel that another process has in hand."""
+    gc.enable()  # compiling does make garbage
     claim: IO[bytes] | None = None
-    taken = False
 
     def may_compile(kernel: str) -> bool:
-        nonlocal claim, taken
+        nonlocal claim
         if claim:
             claim.close()
         claim = (folder / kernel).open("wb")
         try:
             fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            taken = True
-        return not taken
+            return False
+        return True
 
     parent = os.getppid()
     while pending and os.getppid() == parent:
-        postponed = []
-        for warm_up in pending:
-            taken = False
-            _completes(warm_up, may_compile)
-            postponed += [warm_up] if taken else []
+        postponed = [warm_up for warm_up in pending if _is_postponed(warm_up, may_compile)]
+        if claim:
+            claim.close()
         if len(postponed) == len(pending):
             time.sleep(0.5)
         pending = postponed

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from fleetcast_service import demo
-from fleetcast_service.serving.refusal import CannotStart
+from fleetcast_service.serving.starting import CannotStart
 
 
 def demonstrate(client: httpx.Client) -> None:

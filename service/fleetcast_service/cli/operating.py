@@ -50,7 +50,7 @@ def explained() -> Iterator[None]:
     except Exception as error:
         from sqlalchemy import exc
 
-        from fleetcast_service.serving.refusal import CannotStart
+        from fleetcast_service.serving.starting import CannotStart
         from fleetcast_service.store.migrating import WrongVersion
 
         if isinstance(error, CannotStart | WrongVersion | OSError):

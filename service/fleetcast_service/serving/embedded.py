@@ -18,7 +18,7 @@ from fleetcast_service.serving.children import (
     worker_command,
     worker_environment,
 )
-from fleetcast_service.serving.refusal import CannotStart
+from fleetcast_service.serving.starting import CannotStart, loading
 from fleetcast_service.settings import Settings
 
 _LONGEST_SOCKET_PATH = 100
@@ -46,13 +46,13 @@ def embedded(settings: Settings) -> Iterator[Service]:
         worker = Child("worker", worker_command(), worker_environment(settings))
         children.append(stack.enter_context(worker))
 
-        # Imported only now, so that the worker loads its kernels meanwhile.
-        from fleetcast_service.keys.keyring import new_secret
-        from fleetcast_service.serving.server import Api, prepare_database
+        with loading():  # only now, so that the worker loads its kernels meanwhile
+            from fleetcast_service.keys.keyring import new_secret
+            from fleetcast_service.serving.server import Api, prepare_database
 
-        prepare_database(settings, may_migrate=True)
-        key = new_secret()
-        api = stack.enter_context(Api(settings, key).running())
+            prepare_database(settings, may_migrate=True)
+            key = new_secret()
+            api = stack.enter_context(Api(settings, key).running())
         client = httpx.Client(
             base_url=api.url,
             headers={"Authorization": f"Bearer {key}"},

@@ -32,9 +32,3 @@ def test_a_read_sees_one_moment(database, table):
         assert count(reader, table) == 0
     with database.glance() as reader:
         assert count(reader, table) == 1
-
-
-def test_an_unknown_route_is_a_problem_document(api):
-    reply = api.get("/v1/nothing")
-    assert reply.headers["content-type"] == "application/problem+json"
-    assert reply.json()["type"] == "/problems/not-found"

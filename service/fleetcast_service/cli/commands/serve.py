@@ -13,6 +13,7 @@ from fleetcast_service.cli.operating import (
     settings_with,
     until_interrupted,
 )
+from fleetcast_service.serving.starting import loading
 
 if TYPE_CHECKING:
     from fleetcast_service.settings import Settings
@@ -58,14 +59,16 @@ def api(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
     settings = settings_with(host=host, port=port, data_dir=data_dir)
     _require_broker(settings)
     with until_interrupted():
-        import structlog
+        with loading():
+            import structlog
 
-        from fleetcast_service.serving.server import Api, prepare_database
+            from fleetcast_service.serving.server import Api, prepare_database
 
-        prepare_database(settings, may_migrate=settings.database.startswith("sqlite"))
-        with Api(settings).running() as running:
-            structlog.get_logger().info("api listening", url=running.url)
-            running.wait()
+            prepare_database(settings, may_migrate=settings.database.startswith("sqlite"))
+            server = Api(settings)
+        with server.running():
+            structlog.get_logger().info("api listening", url=server.url)
+            server.wait()
 
 
 def worker(

@@ -4,10 +4,10 @@ import time
 from functools import partial
 
 import numpy as np
+from fleetcast_service.analyses.probes import ProbeResult
 from sqlalchemy import update
 
 from fleetcast_core.notices import Notice, Unsuitable
-from fleetcast_service.analyses.probes import ProbeResult
 from fleetcast_service.jobs.tables import jobs
 from fleetcast_service.problems import Problem
 from fleetcast_worker.contract import Outcome

@@ -1,2 +1,0 @@
-class CannotStart(Exception):
-    """The message gives the cause and what to do. The command line shows it with no traceback."""

@@ -1,0 +1,23 @@
+"""What starting any part of the service has in common."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class CannotStart(Exception):
+    """The message gives the cause and what to do. The command line shows it with no traceback."""
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For large imports. What they make lasts, so looking through it for garbage only costs time.
+
+    A forked child would also copy every page that its collector touched.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,0 +1,15 @@
+import pytest
+
+from tests.faults import run
+
+
+@pytest.fixture(scope="module")
+def site():
+    with run.site_for(run.SHORT) as site:
+        yield site
+
+
+@pytest.mark.parametrize("check", run.CHECKS)
+def test_fault_run(site, check):
+    """Each check makes its own assertions."""
+    assert check(site)

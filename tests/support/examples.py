@@ -1,0 +1,24 @@
+"""A finished job of every kind, from the examples in the OpenAPI document."""
+
+from fleetcast_service import demo
+from fleetcast_service.analyses.catalog import kinds
+from tests.support.jobs import WAIT
+
+
+def one_job_of_each_kind(client):
+    demo.load(client)
+    return {kind.name: _first_that_succeeds(client, kind) for kind in kinds().values()}
+
+
+def _first_that_succeeds(client, kind):
+    """An example may name columns that the demo's fleet lacks: then its bare minimum is tried."""
+    schema = kind.request.model_json_schema()
+    bare = [{key: example[key] for key in schema["required"]} for example in schema["examples"]]
+    own = {"store_as": "simulated"} if kind.new_fleet else {"fleet": demo.FLEET}
+    for example in (*schema["examples"], *bare):
+        job = client.post(
+            f"/v1/{kind.name}", json={**example, **own, "seed": 1}, headers=WAIT
+        ).json()
+        if job["status"] == "succeeded":
+            return job
+    raise AssertionError(f"no example of {kind.name} works on the demo's fleet: {job}")
