@@ -1,5 +1,6 @@
 """The log-likelihood of one model on one fleet."""
 
+import copy
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -14,17 +15,21 @@ from fleetcast_core.covariates.design import design_for, require_distinct
 from fleetcast_core.families import FAMILIES
 from fleetcast_core.families.contract import CARRIED_STATE, TERMS, Family, Setting, Terms
 from fleetcast_core.fitting.history import prepare
-from fleetcast_core.fitting.scan import Sums, compiled_scan
+from fleetcast_core.fitting.scan import History, Sums, compiled_scan
+from fleetcast_core.fitting.shortcuts import PoissonSummary, some_units
 from fleetcast_core.fitting.space import Space
 from fleetcast_core.fleet import Fleet
-from fleetcast_core.layout import FRAILTY, LEVEL, MEMORY
+from fleetcast_core.layout import COEFFICIENTS, FRAILTY, LEVEL, MEMORY
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable, name_some
 from fleetcast_core.runner import Runner
 
 _WORK_WIDTH = 1024
-_LEAST_PER_THREAD = 40_000  # segment evaluations; fewer take less time than handing them over
-_MOST_PER_CALL = 4_000_000  # so that a cancellation is noticed soon
+_LEAST_PER_PIECE = 12_000  # curve evaluations; fewer take less time than handing them to a thread
+_MOST_PER_PIECE = 4_000_000  # so that a cancellation is noticed soon
+_PIECES = 4  # not the number of threads, on which no result may depend
+_FRAILTY_COST = {"none": 0, "gamma": 0.4, "lognormal": 15}  # for a unit
+_WORTH_SHARING = 1000  # curve evaluations in a scan
 
 
 class Likelihood:
@@ -49,6 +54,7 @@ class Likelihood:
             -self.history.events.sum() * math.log(self.time_scale)
             - special.gammaln(inspected[:, 3] + 1).sum()
         )
+        self._poisson = PoissonSummary.of(self.history, self.family, self.model)
         self._width = max(_WORK_WIDTH, int(np.diff(self.history.offsets).max()) + 1)
 
         setting = Setting(self.model, int(self.counts.max()), len(fleet.maintenance) > 0)
@@ -88,60 +94,108 @@ class Likelihood:
         return logliks, rows[:, LEVEL] + shifts / power
 
     def sums(self, rows: Floats, units: range | None = None, with_state: bool = False) -> Sums:
-        units = range(self.fleet.units) if units is None else units
-        return self._scan(rows, units, Terms.of_width(self._width), with_state)
+        units = range(len(self.counts)) if units is None else units
+        past = self._poisson.windows if self._poisson else self.history
+        found = self._scan(past, rows, units, Terms.of_width(self._width), with_state)
+        if self._poisson:
+            found.log_intensity[:] += self._poisson.log_rates(rows, units)
+        return found
+
+    def thinned(self, every: int) -> "Likelihood":
+        """Of every so many units, for a first search. It can be evaluated and nothing else."""
+        part, chosen = copy.copy(self), np.arange(len(self.counts)) % every == 0
+        part.history, part.counts = some_units(self.history, chosen), self.counts[chosen]
+        part.events = int(part.counts.sum())
+        part._poisson = PoissonSummary.of(part.history, self.family, self.model)
+        return part
 
     def segment_terms(self, row: Floats) -> Terms:
         """The terms of every segment of `history`, for one row."""
         size = len(self.history.end)
         work = Terms.of_width(size + 1)
-        self._scan(row[None], range(self.fleet.units), work, False)
+        self._scan(self.history, row[None], range(self.fleet.units), work, False)
         return Terms(*(part[..., :size] for part in work))
 
     def cost(self, memory: float) -> float:
         """Roughly, the curve evaluations in one log-likelihood."""
+        return self._scan_cost(memory) + len(self.counts) * _FRAILTY_COST[self.model.frailty]
+
+    def _scan_cost(self, memory: float) -> float:
         remembered = min(memory, self._typical_past) if self.family.sums_over_memory else 1
-        return len(self.history.end) * remembered + 10 * self.fleet.units * (
-            self.model.frailty == "lognormal"
-        )
+        return len((self._poisson.windows if self._poisson else self.history).end) * remembered
 
     @cached_property
     def _typical_past(self) -> float:
         return float(self.history.seen.mean()) + 1
 
-    def _scan(self, rows: Floats, units: range, work: Terms, with_state: bool) -> Sums:
+    def _scan(
+        self, past: History, rows: Floats, units: range, work: Terms, with_state: bool
+    ) -> Sums:
         out = Sums(
             np.empty(len(rows)),
             np.empty((len(rows), len(units))),
             np.empty((len(rows) * with_state, len(units), CARRIED_STATE)),
         )
         terms, rows = pointer_to(self.family.terms, TERMS), np.ascontiguousarray(rows)
-        compiled_scan()(terms, rows, self.history, units.start, work, out)
+        compiled_scan()(terms, rows, past, units.start, work, out)
         return out
 
     def _in_batches(self, rows: Floats, extra: Floats | None, runner: Runner) -> Floats:
-        cost = self.cost(rows[:, MEMORY].max())
-        size = max(-(-len(rows) // runner.threads), _LEAST_PER_THREAD / cost)
-        size = max(1, int(min(size, _MOST_PER_CALL / cost)))
+        """Log-likelihoods and shifts. Rows that share a scan are kept together."""
+        memory = rows[:, MEMORY].max()
+        size = max(-(-len(rows) // _PIECES), _LEAST_PER_PIECE / self.cost(memory))
+        size = max(1, int(min(size, _MOST_PER_PIECE / self.cost(memory))))
+        bare, shared = self._bare(rows), np.arange(len(rows))
+        if self._scan_cost(memory) > _WORTH_SHARING:
+            firsts: dict[bytes, int] = {}
+            shared = np.array([firsts.setdefault(row.tobytes(), at) for at, row in enumerate(bare)])
+        order = np.argsort(shared, kind="stable")
 
-        def batch(first: int) -> Floats:
-            part = slice(first, first + size)
-            return self._evaluate(rows[part], None if extra is None else extra[part])
+        def piece(first: int) -> Floats:
+            own = order[first : first + size]
+            fresh = np.diff(shared[own], prepend=-1) > 0
+            log_intensity, integral, _ = self.sums(bare[own[fresh]])
+            if not fresh.all():
+                scan = fresh.cumsum() - 1
+                log_intensity, integral = log_intensity[scan], integral[scan]
+            with np.errstate(all="ignore"):
+                return self._finish(
+                    rows[own], log_intensity, integral, None if extra is None else extra[own]
+                )
 
-        return np.hstack(list(runner.part(0, 0).map(batch, range(0, len(rows), size))))
+        out = np.empty((2, len(rows)))
+        out[:, order] = np.hstack(list(runner.part(0, 0).map(piece, range(0, len(rows), size))))
+        return out
 
-    def _evaluate(self, rows: Floats, extra: Floats | None) -> Floats:
-        log_intensity, integral, _ = self.sums(rows)
-        shift = np.zeros(len(rows))
-        with np.errstate(all="ignore"):
+    def _bare(self, rows: Floats) -> Floats:
+        """Without what only multiplies each unit's whole intensity, which `_finish` applies."""
+        bare = rows.copy()
+        bare[:, FRAILTY] = 0.0
+        if self.family.boost_power(self.model, rows) is not None:
+            bare[:, LEVEL] = bare[:, self._static_slots] = 0.0
+        return bare
+
+    def _finish(
+        self, rows: Floats, log_intensity: Floats, integral: Floats, extra: Floats | None
+    ) -> Floats:
+        power, shift = self.family.boost_power(self.model, rows), np.zeros(len(rows))
+        if power is not None:
+            if self.history.static.shape[1]:
+                exponent = (rows[:, self._static_slots].T * power).T @ self.history.static.T
+                log_intensity = log_intensity + exponent @ self.counts
+                integral *= np.exp(exponent, out=exponent)
+            log_factor = power * rows[:, LEVEL]
             if extra is not None:
-                shift = np.log(self.events / integral.sum(axis=1)) + extra
-                integral *= np.exp(shift)[:, None]
-            mixed = frailty.log_marginal(
-                self.model.frailty, rows[:, FRAILTY], self.counts, integral
-            )
-            loglik = log_intensity + self.events * shift + mixed + self._constant
+                shift = np.log(self.events / integral.sum(axis=1)) + extra - log_factor
+            integral *= np.exp(log_factor + shift)[:, None]
+            log_intensity = log_intensity + self.events * (log_factor + shift)
+        mixed = frailty.log_marginal(self.model.frailty, rows[:, FRAILTY], self.counts, integral)
+        loglik = log_intensity + mixed + self._constant
         return np.array([np.where(np.isfinite(loglik), loglik, -np.inf), shift])
+
+    @property
+    def _static_slots(self) -> slice:
+        return slice(COEFFICIENTS, COEFFICIENTS + self.history.static.shape[1])
 
     def _covariate_values(self) -> Floats:
         past = self.history

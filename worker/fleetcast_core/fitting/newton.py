@@ -17,7 +17,7 @@ Objective = Callable[[Floats], Floats]
 _STEP = 1e-4
 _LONGEST_MOVE = 2.0
 _MOST_ITERATIONS = 150
-_SETTLED = 1e-8  # a predicted gain below this is a maximum
+_SETTLED = 1e-7  # a predicted gain below this is a maximum
 _FLAT_RIDGE = 1e-4  # as is a gain below this that no step can realise
 _FIRST_TRIES = np.array([1.0, 2.5])
 _SHORTER_TRIES = np.array([[0.4, 0.1], [0.02, 0.003], [3e-4, 2e-5]])
@@ -38,11 +38,13 @@ def maximise(
     *,
     give_up_below: float = np.inf,
     tolerance: float = _SETTLED,
+    near: bool = False,
 ) -> Climbs:
     """Climbs from each start. A coordinate whose `low` equals its `high` stays there.
 
     Coordinates should be scaled so that a step of 1 is large. A climb that looks set to end more
-    than `give_up_below` under the best is dropped, and counts as not converged.
+    than `give_up_below` under the best is dropped, and counts as not converged. `near`
+    says that the starts are close to their peaks.
     """
     low, high = np.broadcast_to(low, starts.shape), np.broadcast_to(high, starts.shape)
     points = starts.clip(low, high)
@@ -50,6 +52,7 @@ def maximise(
     moving = np.flatnonzero((high > low).any(axis=0))
     converged = np.isfinite(values) & (len(moving) == 0)
     climbing = np.flatnonzero(np.isfinite(values) & ~converged)
+    as_told = np.full(len(points), near)  # whether the last step gained what it promised
     for _ in range(_MOST_ITERATIONS):
         if not len(climbing):
             break
@@ -65,9 +68,14 @@ def maximise(
         converged[climbing[settled]] = True
         going = ~settled & ~hopeless & np.isfinite(gain)
         climbing, gain, before = climbing[going], gain[going], values[climbing[going]]
-        _line_search(objective, points, values, climbing, step[going], low, high)
-        stalled = values[climbing] - before <= tolerance / 10 + noise[going]
-        converged[climbing] = gain < _FLAT_RIDGE + 1e4 * noise[going]
+        step, peaked = step[going], peaked[going]
+        _line_search(objective, points, values, climbing, step, low, high, ~as_told[climbing])
+        rise = values[climbing] - before
+        as_told[climbing] = peaked & (np.abs(rise - gain) < 0.1 * gain)
+        # Where the quadratic was this good, what is left is about the square of its error.
+        arrived = peaked & (10 * (rise - gain) ** 2 < tolerance * gain) & (gain < 0.1)
+        stalled = arrived | (rise <= tolerance / 10 + noise[going])
+        converged[climbing] = arrived | (gain < _FLAT_RIDGE + 1e4 * noise[going])
         climbing = climbing[~stalled]
     return Climbs(points, values, converged)
 
@@ -147,9 +155,10 @@ def _line_search(
     steps: Floats,
     low: Floats,
     high: Floats,
+    unsure: Bools,
 ) -> None:
     """Moves each of `rows` along its step, to the better of the first pair of tries that gains."""
-    for lengths in (_FIRST_TRIES, *_SHORTER_TRIES):
+    for lengths in (_FIRST_TRIES[: 1 + unsure.any()], *_SHORTER_TRIES):
         if not len(rows):
             return
         tries = points[rows, None] + lengths[:, None] * steps[:, None]

@@ -48,17 +48,17 @@ def _fill_boost(row: Floats, past: History, first: int, last: int, work: Terms) 
     begin, size = past.offsets[first], past.offsets[last] - past.offsets[first]
     boost, exponent, blend = work.scratch[-1], work.scratch[0], work.scratch[1]
     statics, total = past.static.shape[1], 0.0
+    boost[:size] = math.exp(row[LEVEL])
     for unit in range(first, last):
-        log_factor = row[LEVEL]
-        for column in range(statics):
-            log_factor += row[COEFFICIENTS + column] * past.static[unit, column]
-        exponent[unit - first] = log_factor
-        total += log_factor * past.events[unit]
-    for index in range(last - first):
-        exponent[index] = vector_math.exp(exponent[index])
-    for unit in range(first, last):
-        for index in range(past.offsets[unit] - begin, past.offsets[unit + 1] - begin):
-            boost[index] = exponent[unit - first]
+        total += row[LEVEL] * past.events[unit]
+    if _any(row[COEFFICIENTS : COEFFICIENTS + statics]):
+        for unit in range(first, last):
+            log_factor = 0.0
+            for column in range(statics):
+                log_factor += row[COEFFICIENTS + column] * past.static[unit, column]
+            total += log_factor * past.events[unit]
+            own = slice(past.offsets[unit] - begin, past.offsets[unit + 1] - begin)
+            boost[own] = math.exp(row[LEVEL] + log_factor)
     for node in range(len(past.weights)):
         exponent[:size] = 0.0
         for column in range(past.varying.shape[1]):
@@ -68,8 +68,9 @@ def _fill_boost(row: Floats, past: History, first: int, last: int, work: Terms) 
                 exponent[index] += coefficient * values[index]
         if node == 0:
             blend[:size] = 0.0
+            failed = past.failed[begin : begin + size]
             for index in range(size):
-                total += exponent[index] * past.failed[begin + index]
+                total += exponent[index] * failed[index]
         weights = past.weights[node, begin : begin + size]
         for index in range(size):
             blend[index] += weights[index] * vector_math.exp(exponent[index])
@@ -81,14 +82,17 @@ def _fill_boost(row: Floats, past: History, first: int, last: int, work: Terms) 
 
 @lean_kernel
 def _log_intensities(past: History, first: int, last: int, work: Terms) -> float:
-    begin, stop = past.offsets[first], past.offsets[last]
-    logs, count, total = work.scratch[0], past.failed[begin:stop], 0.0
-    for index in range(len(count)):
-        intensity = work.intensity[index] if count[index] > 0 else 1.0
-        logs[index] = count[index] * vector_math.log(intensity)
-    for index in range(len(count)):
-        total += logs[index]
-    return total
+    """Multiplies them up, and takes a log only when the product is about to leave the range."""
+    failed = past.failed[past.offsets[first] : past.offsets[last]]
+    total, product = 0.0, 1.0
+    for index in range(len(failed)):
+        intensity = work.intensity[index]
+        product *= intensity if failed[index] == 1 else 1.0
+        if failed[index] > 1:
+            total += failed[index] * math.log(intensity)
+        if not 1e-30 < product < 1e30:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @lean_kernel
@@ -134,6 +138,14 @@ def _scan(
                 for part in range(CARRIED_STATE if len(out.state) else 0):
                     out.state[index, unit - first_unit, part] = work.state[part, own[1] - 1]
         first = last
+
+
+@lean_kernel
+def _any(values: Floats) -> bool:
+    found = False
+    for value in values:
+        found |= value != 0
+    return found
 
 
 @lean_kernel

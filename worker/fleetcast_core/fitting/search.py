@@ -8,13 +8,16 @@ import numpy as np
 from fleetcast_core.arrays import Floats, Ints
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.newton import Climbs, maximise
-from fleetcast_core.layout import LEVEL
+from fleetcast_core.layout import COEFFICIENTS, LEVEL
 from fleetcast_core.runner import Runner
 
 _EVERY_MEMORY_UP_TO = 60
 _CLIMBING_BUDGET = 200_000  # curve evaluations for one point of every climb
 _MOST_STARTS = 16  # for each memory
 _GIVE_UP_BELOW = 3.0
+_WORTH_SAMPLING = 20_000
+_SAMPLE_UNITS, _SAMPLE_EVENTS, _AMPLE_EVENTS = 30, 150, 10_000
+_SPARSEST = 16  # one unit in so many, unless that leaves more than ample events
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Peaks:
 def find_peaks(surface: Surface) -> Peaks:
     likelihood = surface.likelihood
     memories = _first_memories(likelihood)
-    climbs = [_climb(surface, _starts(surface, memories))]
+    climbs = [_first_climbs(surface, memories)]
     while len(closer := _memories_around_best(memories, climbs)):
         starts = np.repeat(_best(climbs).points[:1], len(closer), axis=0)
         starts[:, -1] = closer
@@ -80,8 +83,34 @@ def find_peaks(surface: Surface) -> Peaks:
     return Peaks(best.points, best.values, bool(best.converged[0]))
 
 
-def _climb(surface: Surface, starts: Floats) -> Climbs:
-    return maximise(surface, starts, *surface.limits(starts), give_up_below=_GIVE_UP_BELOW)
+def _climb(surface: Surface, starts: Floats, near: bool = False) -> Climbs:
+    low, high = surface.limits(starts)
+    return maximise(surface, starts, low, high, give_up_below=_GIVE_UP_BELOW, near=near)
+
+
+def _first_climbs(surface: Surface, memories: Ints) -> Climbs:
+    """A large fleet is searched on a sample of its units, then climbed from each peak found."""
+    likelihood = surface.likelihood
+    every = int(min(likelihood.events / _SAMPLE_EVENTS, len(likelihood.counts) / _SAMPLE_UNITS))
+    costly = likelihood.cost(memories[-1]) * len(likelihood.space.free) > _WORTH_SAMPLING
+    if every < 3 or not costly or len(likelihood.history.inspections):
+        return _climb(surface, _starts(surface, memories, _MOST_STARTS))
+    every = min(every, max(_SPARSEST, likelihood.events // _AMPLE_EVENTS))
+    sample = Surface(likelihood.thinned(every), surface.runner)
+    starts = _starts(sample, memories, 3)
+    found = maximise(sample, starts, *sample.limits(starts), give_up_below=8, tolerance=0.003)
+    order = np.argsort(-found.values, kind="stable")
+    points, values = found.points[order], found.values[order]
+    alike = np.abs(points[:, None] - points).max(axis=2) < 0.5
+    rivals = (values[:, None] < values - 8) & (points[:, None, -1] == points[:, -1])
+    starts = points[~(np.tril(alike, -1) | rivals).any(axis=1)]
+    # The sample may lack a rare category, or any event in it.
+    unseen = (np.abs(starts[:, :-1]) > 3) & [p.slot >= COEFFICIENTS for p in likelihood.space.free]
+    starts[:, :-1][unseen] = 0.0
+    climbs = _climb(surface, starts, near=True)
+    if _best([climbs]).converged[0]:
+        return climbs
+    return _climb(surface, _starts(surface, memories, _MOST_STARTS))
 
 
 def _first_memories(likelihood: Likelihood) -> Ints:
@@ -99,13 +128,13 @@ def _memories_around_best(memories: Ints, climbs: list[Climbs]) -> Ints:
     return np.setdiff1d((around[:-1] + around[1:]) // 2, memories)
 
 
-def _starts(surface: Surface, memories: Ints) -> Floats:
+def _starts(surface: Surface, memories: Ints, most: int) -> Floats:
     """For each memory, the grid's best point at each value of each parameter; the best of those."""
     likelihood = surface.likelihood
     space = likelihood.space
     choices = [p.axis.coordinate(np.array(p.starts, dtype=float)) for p in space.free]
     if space.level_index is None:
-        typical = np.log(max(likelihood.events, 1) / likelihood.fleet.units)
+        typical = np.log(max(likelihood.events, 1) / len(likelihood.counts))
         for index, parameter in enumerate(space.free):
             if parameter.slot == LEVEL:
                 choices[index] = typical + np.array([-2.0, 0.0, 2.0])
@@ -113,9 +142,9 @@ def _starts(surface: Surface, memories: Ints) -> Floats:
     grid = np.roll(grid, -1, axis=1).reshape(len(memories), -1, len(choices) + 1)
     values = surface(grid.reshape(-1, grid.shape[2])).reshape(grid.shape[:2])
 
-    smooth = likelihood.family.memoryless and len(likelihood.space.parameters) <= 2
+    smooth = likelihood.family.memoryless and likelihood.model.trend != "bounded_bathtub"
     affordable = _CLIMBING_BUDGET / sum(likelihood.cost(memory) for memory in memories)
-    count = 1 if smooth else int(np.clip(affordable, 1 + (len(memories) == 1), _MOST_STARTS))
+    count = 1 if smooth else int(np.clip(affordable, 1 + (len(memories) == 1), most))
     starts = []
     for points, heights in zip(grid, values, strict=True):
         ranked = points[np.argsort(-heights, kind="stable")]
