@@ -1,11 +1,14 @@
 """Fits a model to a fleet."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fleetcast_core.fitting import bayes
 from fleetcast_core.fitting.likelihood import Likelihood
-from fleetcast_core.fitting.maximum import maximum_of
-from fleetcast_core.fitting.results import Fit
+from fleetcast_core.fitting.maximum import Maximum, maximum_of
+from fleetcast_core.fitting.results import Estimate, Fit
 from fleetcast_core.fitting.uncertainty import describe
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.layout import REPLACEMENT
@@ -37,8 +40,20 @@ def fit(
         sampled = bayes.sample(maximum, draws, key_for(seed, "parameters"), runner.part(0.1, 0.8))
         found = sampled.describe(level)
     else:
-        found = describe(maximum, level, runner)
+        found = _with_derived_intervals(describe(maximum, level, runner), maximum)
     return _with_side_models(found, likelihood, level, runner)
+
+
+def _with_derived_intervals(found: Fit, maximum: Maximum) -> Fit:
+    """Where a parameter's interval reaches 0, what derives from it takes that interval over."""
+    family, estimates = maximum.likelihood.family, dict(found.parameters)
+    for name, base in family.stands_for.items():
+        if base in estimates and estimates[base].lower == 0:
+            ends = np.array([0.0, estimates[base].upper])
+            own = estimates[name]
+            derived = family.derived({**maximum.values, base: ends})[name]
+            estimates[name] = Estimate.of(own.estimate, own.se, *derived)
+    return replace(found, parameters=estimates)
 
 
 def _with_side_models(found: Fit, likelihood: Likelihood, level: float, runner: Runner) -> Fit:

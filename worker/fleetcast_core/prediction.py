@@ -32,7 +32,7 @@ def predictor_for(
     fleet: Fleet, model: Model, needs: Needs, earlier: EarlierFit | None = None
 ) -> Predictor:
     """Fits `model`, or carries the parameters of an `earlier` fit of it over to `fleet`."""
-    if model.family == "auto":
+    if model.family in ("auto", "recent_level"):
         return automatic(fleet, model, needs)
     likelihood = Likelihood(fleet, model)
     if earlier and earlier.draws:

@@ -11,6 +11,7 @@ from fleetcast_service.schemas import Schema
 
 FamilyName = Literal[
     "auto",
+    "recent_level",
     "nhpp",
     "renewal",
     "geometric",
@@ -26,9 +27,11 @@ FamilyName = Literal[
     "competing_risks",
 ]
 
+FORECAST_ONLY = ("auto", "recent_level")  # these have no one set of parameters to fit
 _COMMON = ("frailty", "method", "covariates", "fixed", "priors")
 OPTIONS: dict[str, tuple[str, ...]] = {
     "auto": ("covariates",),
+    "recent_level": ("covariates",),
     "nhpp": (*_COMMON, "trend"),
     "renewal": (*_COMMON, "renewal"),
     "geometric": _COMMON,
@@ -181,7 +184,7 @@ def fitting_seconds(model: ModelSpec, events: list[str] | None, outline: Outline
     """Roughly, on one core."""
     size = counted_events(events, outline) + outline.units
     evaluations = 60 * (1 + len(model.covariates)) + 4000 * (model.method == "bayes")
-    if model.family == "auto":
+    if model.family in FORECAST_ONLY:
         evaluations = 3000
     elif "memory" in OPTIONS[model.family]:
         evaluations *= 5 if model.memory else 60

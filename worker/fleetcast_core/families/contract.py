@@ -40,6 +40,8 @@ class Run(NamedTuple):
     latest: Ints  # where the latest of them is in `failures`
     failures: Floats
     boost: Floats  # the factor from the level and covariates
+    # If not, the terms of segments that end in `NOTHING` may be left to the next that does not.
+    by_segment: bool = True
 
 
 class Terms(NamedTuple):

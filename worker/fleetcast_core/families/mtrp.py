@@ -20,7 +20,7 @@ from fleetcast_core import ragged
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import inline_kernel, lean_kernel
 from fleetcast_core.curves.kernels import at, curve_of, evaluate, invert
-from fleetcast_core.families.ages import failure_time, on_clock, on_real_age
+from fleetcast_core.families.ages import failure_time, on_real_age
 from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
 from fleetcast_core.families.trp import give_mean_one
 from fleetcast_core.fleet import Fleet
@@ -37,28 +37,32 @@ _WEAR, _RENEWED, _INTEGRAL, _DUE, _ALLOWED = range(5)
 
 @lean_kernel
 def _terms(row: Floats, run: Run, out: Terms) -> None:
-    size, wear = len(run.end), out.state[_WEAR]
-    rates, gains, u, subsystem_rates = (
-        out.scratch[0],
-        out.scratch[1],
-        out.scratch[2],
-        out.scratch[3],
-    )
+    """Evaluates the two hazards only at the segments that need them, packed together."""
+    rates, gains, wear, u = out.scratch[0], out.scratch[1], out.scratch[2], out.scratch[3]
+    subsystem_rates, component_rates, places = out.scratch[4], out.scratch[5], out.scratch[6]
     on_real_age(curve_of(row, TREND), run, rates, gains)
-    elapsed = 0.0
-    for index in range(size):
-        wear[index] = elapsed = elapsed + gains[index]
-        if run.ending[index] > FAILURE:
-            elapsed = 0.0
-    evaluate(curve_of(row, _SUBSYSTEM), wear[:size], u, subsystem_rates)
-    renewed, clock = 0.0, gains
-    for index in range(size):
-        out.state[_RENEWED, index], clock[index] = renewed, u[index] - renewed
+    elapsed, count = 0.0, 0
+    for index in range(len(run.end)):
+        elapsed += gains[index]
+        wear[count], places[count] = elapsed, index
+        count += run.by_segment or run.ending[index] > 0
+        elapsed = 0.0 if run.ending[index] > FAILURE else elapsed
+    out.integral[: len(run.end)] = 0.0
+    evaluate(curve_of(row, _SUBSYSTEM), wear[:count], u, subsystem_rates)
+    renewed, clock, reached = 0.0, gains, u
+    for mark in range(count):
+        index = int(places[mark])
+        out.state[_WEAR, index], out.state[_RENEWED, index] = wear[mark], renewed
+        clock[mark] = u[mark] - renewed
         if run.ending[index]:
-            renewed = u[index] if run.ending[index] == FAILURE else 0.0
-    on_clock(curve_of(row, _COMPONENT), run, clock, out.intensity, out.integral)
-    for index in range(size):
-        out.intensity[index] *= subsystem_rates[index] * rates[index]
+            renewed = u[mark] if run.ending[index] == FAILURE else 0.0
+    evaluate(curve_of(row, _COMPONENT), clock[:count], reached, component_rates)
+    before = 0.0
+    for mark in range(count):
+        index = int(places[mark])
+        out.intensity[index] = component_rates[mark] * subsystem_rates[mark] * rates[index]
+        out.integral[index] = reached[mark] - before
+        before = 0.0 if run.ending[index] else reached[mark]
 
 
 @inline_kernel

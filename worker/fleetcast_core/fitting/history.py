@@ -7,7 +7,7 @@ from fleetcast_core.covariates.design import Design
 from fleetcast_core.families.contract import Family
 from fleetcast_core.fitting.scan import History
 from fleetcast_core.fitting.segments import Segments, cut_histories, inspections, observed
-from fleetcast_core.fleet import Fleet
+from fleetcast_core.fleet import Actions, Fleet
 from fleetcast_core.layout import FAILURE
 from fleetcast_core.notices import Notice
 
@@ -17,9 +17,10 @@ _HALF_WEIGHTS = np.array([[-1 / 6, 1 / 2], [2 / 3, 2 / 3], [1 / 2, -1 / 6]])
 
 
 def prepare(
-    fleet: Fleet, family: Family, design: Design, time_scale: float
+    fleet: Fleet, family: Family, design: Design, time_scale: float, cuts: Actions | None = None
 ) -> tuple[History, list[Notice]]:
-    whole, notices = cut_histories(fleet, family, [series.cuts() for series in design.series])
+    further = [series.cuts() for series in design.series] + ([cuts] if cuts else [])
+    whole, notices = cut_histories(fleet, family, further)
     joined = any(series.covariate.interpolation == "linear" for series in design.series)
     segments = whole.halved() if joined else whole
     seen = observed(fleet, segments)

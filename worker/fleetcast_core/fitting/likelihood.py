@@ -18,7 +18,7 @@ from fleetcast_core.fitting.history import prepare
 from fleetcast_core.fitting.scan import History, Sums, compiled_scan
 from fleetcast_core.fitting.shortcuts import PoissonSummary, some_units
 from fleetcast_core.fitting.space import Space
-from fleetcast_core.fleet import Fleet
+from fleetcast_core.fleet import Actions, Fleet
 from fleetcast_core.layout import COEFFICIENTS, FRAILTY, LEVEL, MEMORY
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable, name_some
@@ -35,14 +35,16 @@ _WORTH_SHARING = 1000  # curve evaluations in a scan
 class Likelihood:
     """Σ log λ(T_j) − ∫λ in the user's time unit, with frailty integrated out."""
 
-    def __init__(self, fleet: Fleet, model: Model, family: Family | None = None) -> None:
+    def __init__(
+        self, fleet: Fleet, model: Model, family: Family | None = None, cuts: Actions | None = None
+    ) -> None:
         self.fleet = fleet
         self.family = family or _family_of(model)
         model, cautions = self.family.adapt(model, fleet)
         self.time_scale = _time_scale(fleet, model)
         self.design = design_for(fleet, model.covariates)
         self.model = replace(_with_defaults(model, self.family), covariates=self.design.covariates)
-        self.history, notices = prepare(fleet, self.family, self.design, self.time_scale)
+        self.history, notices = prepare(fleet, self.family, self.design, self.time_scale, cuts)
         self.notices = [*cautions, *notices, *self.design.notices]
 
         inspected = self.history.inspections
@@ -96,7 +98,7 @@ class Likelihood:
     def sums(self, rows: Floats, units: range | None = None, with_state: bool = False) -> Sums:
         units = range(len(self.counts)) if units is None else units
         past = self._poisson.windows if self._poisson else self.history
-        found = self._scan(past, rows, units, Terms.of_width(self._width), with_state)
+        found = self._scan(past, rows, units, Terms.of_width(self._width), with_state=with_state)
         if self._poisson:
             found.log_intensity[:] += self._poisson.log_rates(rows, units)
         return found
@@ -113,7 +115,7 @@ class Likelihood:
         """The terms of every segment of `history`, for one row."""
         size = len(self.history.end)
         work = Terms.of_width(size + 1)
-        self._scan(self.history, row[None], range(self.fleet.units), work, False)
+        self._scan(self.history, row[None], range(self.fleet.units), work, by_segment=True)
         return Terms(*(part[..., :size] for part in work))
 
     def cost(self, memory: float) -> float:
@@ -129,7 +131,13 @@ class Likelihood:
         return float(self.history.seen.mean()) + 1
 
     def _scan(
-        self, past: History, rows: Floats, units: range, work: Terms, with_state: bool
+        self,
+        past: History,
+        rows: Floats,
+        units: range,
+        work: Terms,
+        with_state: bool = False,
+        by_segment: bool = False,
     ) -> Sums:
         out = Sums(
             np.empty(len(rows)),
@@ -137,7 +145,7 @@ class Likelihood:
             np.empty((len(rows) * with_state, len(units), CARRIED_STATE)),
         )
         terms, rows = pointer_to(self.family.terms, TERMS), np.ascontiguousarray(rows)
-        compiled_scan()(terms, rows, past, units.start, work, out)
+        compiled_scan()(terms, rows, past, units.start, work, by_segment, out)
         return out
 
     def _in_batches(self, rows: Floats, extra: Floats | None, runner: Runner) -> Floats:

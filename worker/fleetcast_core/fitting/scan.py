@@ -102,6 +102,7 @@ def _scan(
     past: History,
     first_unit: int,
     work: Terms,
+    by_segment: bool,
     out: Sums,
 ) -> None:
     """Takes as many units at a time as fit the work space, which is sized to stay in cache."""
@@ -122,6 +123,7 @@ def _scan(
             past.latest[begin:stop],
             past.failures,
             work.scratch[-1, : stop - begin],
+            by_segment,
         )
         while inspection < len(past.inspections) and past.inspections[inspection, 0] < last:
             inspection += 1
@@ -157,7 +159,7 @@ def _sum(values: Floats) -> float:
 
 
 @cache
-def compiled_scan() -> Callable[[Any, Floats, History, int, Terms, Sums], None]:
+def compiled_scan() -> Callable[[Any, Floats, History, int, Terms, bool, Sums], None]:
     line, ints, table, cube = (
         np.empty(0),
         np.empty(0, np.int64),
@@ -167,5 +169,5 @@ def compiled_scan() -> Callable[[Any, Floats, History, int, Terms, Sums], None]:
     past = History(
         line, line, ints, ints, ints, line, ints, line, line, table, table, cube, table.astype(int)
     )
-    examples = table, past, 0, Terms.of_width(2), Sums(line, table, cube)
+    examples = table, past, 0, Terms.of_width(2), True, Sums(line, table, cube)
     return entry_point(_scan, types.FunctionType(TERMS), *map(numba.typeof, examples))

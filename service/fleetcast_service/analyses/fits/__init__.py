@@ -4,7 +4,12 @@ from fleetcast_service.analyses.fits.diagnostics import TABLES
 from fleetcast_service.analyses.fits.estimates import ParameterEstimate
 from fleetcast_service.analyses.fits.schemas import FitRequest, FitResult, PosteriorDraw
 from fleetcast_service.analyses.kind import Columns, Kind
-from fleetcast_service.analyses.models import checked_model, fitting_seconds, require_events
+from fleetcast_service.analyses.models import (
+    FORECAST_ONLY,
+    checked_model,
+    fitting_seconds,
+    require_events,
+)
 from fleetcast_service.fleets.snapshot import Outline
 from fleetcast_service.problems import invalid_field
 
@@ -12,11 +17,11 @@ DEFAULT_DRAWS = 4000
 
 
 def check(request: FitRequest, outline: Outline) -> FitRequest:
-    if request.model.family == "auto":
+    if request.model.family in FORECAST_ONLY:
         raise invalid_field(
             "model.family",
-            "`auto` blends several models, and is for forecasts. Name a family such as `nhpp`, or "
-            "POST to /v1/comparisons to find the one that fits best.",
+            f"`{request.model.family}` blends several models, and is for forecasts. Name a family "
+            "such as `nhpp`, or POST to /v1/comparisons to find the one that fits best.",
         )
     model = checked_model(request.model, outline)
     require_events(request.events, outline, model)
