@@ -2,13 +2,13 @@
 FROM python:3.13-slim AS build
 RUN python -m venv /opt/fleetcast
 WORKDIR /source
-COPY requirements/runtime.txt .
+COPY requirements .
 RUN /opt/fleetcast/bin/pip install --no-cache-dir --requirement runtime.txt
 COPY pyproject.toml README.md ./
 COPY migrations migrations
 COPY service service
 COPY worker worker
-RUN /opt/fleetcast/bin/pip install --no-cache-dir --no-deps .
+RUN /opt/fleetcast/bin/pip install --no-cache-dir --constraint dev.txt '.[images]'
 
 FROM python:3.13-slim
 RUN useradd --uid 10001 --create-home fleetcast \

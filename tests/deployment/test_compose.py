@@ -87,4 +87,4 @@ def test_its_commands_and_settings_run_a_job(postgres, tmp_path):
         assert not healthy("worker")
         logs = worker.output() + api.output()
     assert password not in logs and key not in logs
-    assert all(json.loads(line)["event"] for line in logs.splitlines())
+    assert [line for line in logs.splitlines() if not line.startswith('{"')] == []

@@ -23,6 +23,8 @@ def warm_ups() -> list[WarmUp]:
     """Each handler's `warm_up`, or its `WARM_UPS` if they can be compiled side by side."""
     found: list[WarmUp] = []
     for _, module in handlers().values():
-        found += getattr(module, "WARM_UPS", [])
-        found += [module.warm_up] if hasattr(module, "warm_up") else []
+        if hasattr(module, "WARM_UPS"):
+            found += module.WARM_UPS
+        elif hasattr(module, "warm_up"):
+            found.append(module.warm_up)
     return list(dict.fromkeys(found))

@@ -50,6 +50,7 @@ def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable
     for name, work in ((RUN_TASK, run_job), (ASSIST_TASK, assist_job)):
         app.task(name=name, shared=False)(_task(station, work))
 
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Celery prints there, past the log
     warnings.simplefilter("ignore", SecurityWarning)  # about root and pickle; we take JSON alone
     # A process that dies is logged in one line; this would add a traceback of Celery's own code.
     logging.getLogger("celery.worker.request").addFilter(
