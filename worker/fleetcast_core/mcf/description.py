@@ -61,11 +61,11 @@ def describe(fleet: Fleet, options: Options, runner: Runner) -> Description:
     notices = [*_observation_notices(sample, curve, options), *_event_notices(fleet, options)]
     runner.report(0.3)
     if len(fleet.event_types) == 1:
-        by_type = {fleet.event_types[0]: whole}
+        types = {fleet.event_types[0]: whole}
     else:
-        by_type = _by_type(fleet, sample, options, runner.part(0.3, 0.6))
+        types = by_type(fleet, sample, options, runner.part(0.3, 0.6))
     groups, gap = _by_group(fleet, options, notices, runner.part(0.6, 0.9))
-    return Description(whole, by_type, groups, gap, trend_tests(fleet), notices)
+    return Description(whole, types, groups, gap, trend_tests(fleet), notices)
 
 
 def thinned(curve: Curve, most: int) -> Curve:
@@ -84,7 +84,7 @@ def _part(fleet: Fleet, sample: Sample, curve: Curve, options: Options) -> Part:
     return Part(fleet.units, int(count.sum()), shown)
 
 
-def _by_type(fleet: Fleet, sample: Sample, options: Options, runner: Runner) -> dict[str, Part]:
+def by_type(fleet: Fleet, sample: Sample, options: Options, runner: Runner) -> dict[str, Part]:
     types = fleet.events.type[sample.row]
     order = np.argsort(types, kind="stable")
     offsets = offsets_of(types, len(fleet.event_types))

@@ -38,6 +38,10 @@ class Diagnostics:
     def converged(self) -> bool:
         return self.max_rhat <= MOST_RHAT and self.min_ess >= LEAST_ESS_PER_CHAIN * self.chains
 
+    def suffice(self, effective: float) -> bool:
+        """Whether to stop sampling. Chains too short ever to converge get a looser R-hat."""
+        return self.min_ess >= effective and self.max_rhat <= max(MOST_RHAT, 1 + 4 / effective)
+
     def notices(self) -> list[Notice]:
         if self.converged:
             return []
@@ -55,6 +59,11 @@ def diagnose(draws: Floats) -> Diagnostics:
     found = [(rhat(own), bulk_ess(own), tail_ess(own)) for own in np.moveaxis(draws, 2, 0)]
     rhats, bulk, tail = np.array(found).reshape(-1, 3).T
     return Diagnostics(rhats, bulk, tail, len(draws))
+
+
+def least_effective(draws: int, chains: int) -> float:
+    """What convergence takes, or else what so few draws can be worth."""
+    return min(LEAST_ESS_PER_CHAIN * chains, 0.6 * draws)
 
 
 def rhat(draws: Floats) -> float:

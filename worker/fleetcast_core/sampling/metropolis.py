@@ -14,12 +14,7 @@ import numpy as np
 from fleetcast_core.arrays import Arrays, Floats
 from fleetcast_core.runner import Runner
 from fleetcast_core.sampling.adaptation import Adaptation, Weighted
-from fleetcast_core.sampling.diagnostics import (
-    LEAST_ESS_PER_CHAIN,
-    MOST_RHAT,
-    Diagnostics,
-    diagnose,
-)
+from fleetcast_core.sampling.diagnostics import Diagnostics, diagnose, least_effective
 from fleetcast_core.sampling.mixture import Mixture, square_root
 from fleetcast_core.sampling.target import LogDensity, Target
 from fleetcast_core.sampling.weights import normalised, resample
@@ -73,7 +68,7 @@ def sample_posterior(
     adaptation.improve(_GOOD_EFFICIENCY)
     runner.report(0.15)
     length = max(8, math.ceil(draws / chains))
-    wanted = max(draws / 3, min(LEAST_ESS_PER_CHAIN * chains, 0.7 * draws))
+    wanted = max(draws / 3, least_effective(draws, chains))
     efficiency = max(adaptation.efficiency, 0.1)
     thinning = math.ceil(1.4 * wanted / draws / efficiency)
     sample = adaptation.pooled()
@@ -87,8 +82,7 @@ def sample_posterior(
         )
         checks = found.diagnostics
         affordable = (effort * draws - target.evaluations) // (1.3 * chains * length)
-        settled = checks.max_rhat <= max(MOST_RHAT, 1 + 4 / wanted)
-        if (settled and checks.min_ess >= wanted) or affordable <= thinning:
+        if checks.suffice(wanted) or affordable <= thinning:
             runner.report(1.0)
             return found
         adaptation.remember(run.proposals())
