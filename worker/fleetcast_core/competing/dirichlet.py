@@ -6,7 +6,7 @@ have the paper's closed posterior, and no move has to respect a constraint.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _WARM_UP_ROUNDS = 100
 _MOST_SWEEPS_PER_DRAW = 64
 _MOST_UNIT_MOVES = 4e8  # in a run, past which it is not followed by a longer one
 _UNIT_MOVES_PER_ROUND = 1000  # enough to outweigh the cost of calling the kernel
+_UNITS_FOR_THREADS = 2500  # with fewer, threads mostly wait for each other's NumPy calls
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Chain:
         rate = regression.counts.sum() / regression.exposure.sum()
         start = rng.standard_gamma(regression.counts + 1) / (regression.exposure + 1 / rate)
         self._state = State.start(np.log(start), components)
+        self.units, self.is_all_compiled = len(start), regression.is_fixed
 
     def draw(self, sweeps: int, rounds: int = 1) -> _Draw:
         state, regression = self._state, self._regression
@@ -99,6 +101,8 @@ def _run(
     chains: list[Chain], sweeps: int, rounds: int, warm_up: int, length: int, runner: Runner
 ) -> list[_Draw]:
     made = [0] * len(chains)
+    if sweeps * chains[0].units < _UNITS_FOR_THREADS and not chains[0].is_all_compiled:
+        runner = replace(runner, threads=1)
 
     def run(index: int) -> list[_Draw]:
         kept = []

@@ -73,6 +73,12 @@ class Mixtures:
         return (self.weight[:, :, None] * ndtr(scores)).sum(axis=1)
 
     def _evidence(self, counts: Floats, integrals: Floats) -> Floats:
+        # With equal ends, thousands of units have only a few distinct histories.
+        _, first, kind = np.unique(
+            counts + 1j * integrals[0], return_index=True, return_inverse=True
+        )
+        if len(first) < len(counts) and (integrals[:, first[kind]] == integrals).all():
+            return self._evidence(counts[first], integrals[:, first])[:, :, kind]
         used = np.nonzero(self.weight)
         location = self.location[used][:, None]
         own = frailty._lognormal(self.sd[used], counts, integrals[used[0]] * np.exp(location), 0)

@@ -11,7 +11,6 @@ from fleetcast_core.competing.setup import Setup
 from fleetcast_core.competing.sweep import CENTRE, State
 
 _SHAPE_MOVES = 3
-_COEFFICIENT_MOVES = 2
 
 
 class Regression:
@@ -61,8 +60,7 @@ class Regression:
         if len(self.shapes) > 1 or self._stride.any():
             self._move_causes(state, components)
         if self._free.any():
-            for _ in range(_COEFFICIENT_MOVES):
-                self._move_at_fixed_frailties(state, components)
+            self._move_at_fixed_frailties(state, components)
             self._move_at_fixed_rates(state, components)
             self.exposure = self._exposure()
 
@@ -100,7 +98,7 @@ class Regression:
         rng, root = self._rng, self._step_root
         expected, start = (
             self.exposure * np.exp(state.log_frailty),
-            np.r_[0, self.coefs[self._free]],
+            np.append(0, self.coefs[self._free]),
         )
 
         def height_and_slope(step: Floats) -> tuple[float, Floats]:
@@ -127,7 +125,7 @@ class Regression:
         weights = state.sd[state.label] ** -2
         residual = state.log_frailty - state.mean[state.label]
         pull = (weights * residual) @ self._matrix
-        pull -= self._prior_precision * np.r_[0, self.coefs[self._free]]
+        pull -= self._prior_precision * np.append(0, self.coefs[self._free])
         root = np.linalg.inv(np.linalg.cholesky(self._precision(weights))).T
         step = root @ (pull @ root + self._rng.standard_normal(len(pull)))
         self.coefs[self._free] += step[1:]
