@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fleetcast_core.arrays import Floats
 from fleetcast_core.fitting import bayes
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import Maximum, maximum_of
@@ -33,15 +34,21 @@ def fit(
     """Estimates with intervals at `level`. Raises `Unsuitable` where there is no sound answer."""
     runner = runner or Runner()
     likelihood = Likelihood(fleet, model)
-    sampling = model.method == "bayes" and bool(likelihood.space.free)
+    found, _ = estimate(likelihood, level, draws, seed, runner.part(0, 0.8))
+    return _with_side_models(found, likelihood, level, runner)
+
+
+def estimate(
+    likelihood: Likelihood, level: float, draws: int, seed: int, runner: Runner
+) -> tuple[Fit, Floats]:
+    """The parameters alone, by the model's method, and the row that stands for them."""
+    sampling = likelihood.model.method == "bayes" and bool(likelihood.space.free)
     maximum = maximum_of(likelihood, runner, rough=sampling)
     runner.report(0.1)
-    if sampling:
-        sampled = bayes.sample(maximum, draws, key_for(seed, "parameters"), runner.part(0.1, 0.8))
-        found = sampled.describe(level)
-    else:
-        found = _with_derived_intervals(describe(maximum, level, runner), maximum)
-    return _with_side_models(found, likelihood, level, runner)
+    if not sampling:
+        return _with_derived_intervals(describe(maximum, level, runner), maximum), maximum.row
+    sampled = bayes.sample(maximum, draws, key_for(seed, "parameters"), runner.part(0.1, 1))
+    return sampled.describe(level), sampled.central_row
 
 
 def _with_derived_intervals(found: Fit, maximum: Maximum) -> Fit:

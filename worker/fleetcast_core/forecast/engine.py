@@ -23,7 +23,7 @@ _MOST_CHUNKS = 48
 _MOST_EVENTS = 2e10
 _MOST_CELLS = 4e7  # in one breakdown
 _EVENTS_TO_AVERAGE = 400  # for a draw's expected count
-_AVERAGING_BUDGET = 4e6
+_AVERAGING_BUDGET = 1e6  # steps
 
 
 @dataclass(frozen=True)

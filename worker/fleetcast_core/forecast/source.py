@@ -42,7 +42,7 @@ class Frame:
     @classmethod
     def over(cls, fleet: Fleet, bounds: Floats, paths: int, seed: int) -> "Frame":
         """Every unit that is not retired runs through all periods."""
-        draws = int(np.clip(1_000_000 // (fleet.units * len(bounds)), 250, 4000))
+        draws = int(np.clip(1_000_000 // (fleet.units * len(bounds)), 250, max(1000, paths / 5)))
         draws = -(-paths // -(-paths // draws))  # so that each has about as many paths
         until = np.where(fleet.retired, 0.0, bounds[-1])
         return cls(bounds, np.zeros(fleet.units), until, paths, draws, seed)
