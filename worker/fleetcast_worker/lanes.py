@@ -16,8 +16,6 @@ from fleetcast_service.jobs.broker import ASSIST_TASK, RUN_TASK, Lane, celery_ap
 from fleetcast_worker.running import assist_job, run_job
 from fleetcast_worker.station import Station
 
-_NICENESS = 5  # an API on the same machine answers first
-
 log = structlog.get_logger()
 
 
@@ -57,7 +55,6 @@ def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable
         lambda record: "WorkerLostError" not in record.getMessage()
     )
     signals.setup_logging.connect(_keep_our_logging)
-    signals.worker_process_init.connect(_be_nice)
     signals.worker_shutting_down.connect(_leave_if_idle)
     signals.worker_ready.connect(lambda **_: ready(), weak=False)
     app.Worker(
@@ -95,7 +92,3 @@ def _leave_if_idle(**_: Any) -> None:
             child.kill()
             os.waitpid(child.pid, 0)
         os._exit(0)
-
-
-def _be_nice(**_: Any) -> None:
-    os.nice(_NICENESS)
