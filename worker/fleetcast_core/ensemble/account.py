@@ -1,0 +1,70 @@
+"""What the ensemble tells of itself: its members, their weights, and why."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fleetcast_core.arrays import Floats
+from fleetcast_core.ensemble import motions
+from fleetcast_core.ensemble.batches import Sizes
+from fleetcast_core.ensemble.candidates import CONSTANT, Entrant
+from fleetcast_core.ensemble.scoring import Past, Scored
+from fleetcast_core.model import Model
+from fleetcast_core.notices import Notice
+
+_AS_GOOD = 1.0  # a difference in log score that chance explains
+
+
+def concerns_the_data(notice: Notice) -> bool:
+    """Not one member's blind spot, which other members cover."""
+    return notice.code not in ("maintenance_ignored", "subsystem_ignored")
+
+
+def details(
+    past: Past,
+    entrants: Sequence[Entrant],
+    scored: Sequence[Scored],
+    weights: Floats,
+    sizes: Sizes | None,
+) -> dict[str, Any]:
+    members = []
+    every, still = np.ones(weights.shape[1], dtype=bool), past.motions.still
+    for entrant, own, weight in zip(entrants, scored, weights, strict=True):
+        candidate, model = entrant.candidate, entrant.mode.likelihood.model
+        parts = [(candidate.name, candidate.idea, model, every)]
+        if candidate is CONSTANT:
+            recent = Model("recent_level", covariates=model.covariates)
+            idea = "The rate stays near where it has lately been"
+            parts = [(*parts[0][:3], still), ("recent level", idea, recent, ~still)]
+        for name, idea, named, which in parts:
+            prior, share = past.motions.log_prior[which], float(weight[which].sum())
+            score = np.logaddexp.reduce(own.score[which] + prior) - np.logaddexp.reduce(prior)
+            moves = float(weight[which & ~still].sum() / share) if share else None
+            members.append(
+                {"name": name, "model": named, "weight": share, "score": float(score)}
+                | {"level_moves": moves, "why": idea}
+            )
+    best = max(member["score"] for member in members)
+    for member in members:
+        member["score"] -= best
+        member["why"] += f". {_verdict(member['score'], member['weight'])}."
+    chances = weights.sum(axis=0) @ (past.motions.table > 0)
+    return {
+        "members": sorted(members, key=lambda member: (-member["weight"], -member["score"])),
+        "patterns": {
+            **dict(zip(motions.NAMES, chances.clip(0, 1).tolist(), strict=True)),
+            "batch_size": float(sizes.means.mean()) if sizes else 1.0,
+        },
+    }
+
+
+def _verdict(score: float, weight: float) -> str:
+    if score == 0:
+        return "It predicted this fleet's past best"
+    if score > -_AS_GOOD:
+        verdict = "It predicted this fleet's past about as well as the best"
+    else:
+        times = f"{np.exp(-score):,.0f} times" if score > -9 else "far"
+        verdict = f"It found this fleet's past {times} less likely than the best did"
+    return verdict if weight else f"{verdict}, and was left out"
