@@ -13,6 +13,7 @@ class Known:
     exact: Callable  # (rng, count) -> points
     centre: np.ndarray
     covariance: np.ndarray
+    other_modes: tuple = ()
 
     def worst_gap(self, points):
         """The largest Kolmogorov distance from the truth, over coordinates and the log density."""
@@ -87,7 +88,7 @@ def two_humps(dimension=4, apart=12.0, width=0.6):
         z = rng.normal(size=(n, dimension))
         return np.where(rng.random((n, 1)) < 0.4, z, other + width * z)
 
-    return Known(log_density, exact, np.zeros(dimension), np.eye(dimension))
+    return Known(log_density, exact, np.zeros(dimension), np.eye(dimension), (other,))
 
 
 def boundary():

@@ -30,8 +30,7 @@ def test_chains_match_exact_draws(name):
 @pytest.mark.parametrize("name", QUICK)
 def test_approximate_draws_match_exact_draws(name):
     known = TARGETS[name]
-    other_modes = [np.full(4, 6.0)] if "humps" in name else []
-    found = run(approximate_draws, known, other_modes=other_modes)
+    found = run(approximate_draws, known, other_modes=known.other_modes)
     assert found.reliable
     assert known.worst_gap(found.points) < 2 / np.sqrt(500)
 

@@ -35,7 +35,7 @@ class Sampled:
 
 
 @dataclass(frozen=True)
-class _Draw:
+class Draw:
     variance: float
     shapes: Floats
     alphas: Floats
@@ -49,11 +49,11 @@ class Chain:
         self._regression = regression = Regression(setup, rng)
         rate = regression.counts.sum() / regression.exposure.sum()
         start = rng.standard_gamma(regression.counts + 1) / (regression.exposure + 1 / rate)
-        self._state = State.start(np.log(start), components)
+        self.state = State.start(np.log(start), components)
         self.units, self.is_all_compiled = len(start), regression.is_fixed
 
-    def draw(self, sweeps: int, rounds: int = 1) -> _Draw:
-        state, regression = self._state, self._regression
+    def draw(self, sweeps: int, rounds: int = 1) -> Draw:
+        state, regression = self.state, self._regression
         for _ in range(rounds):
             used = advance(state, regression.counts, regression.exposure, sweeps, self._rng)
             regression.move(state, used)
@@ -61,7 +61,7 @@ class Chain:
         level = rates.sum() / len(rates)
         excess = rates / level - 1
         weights = self._rng.standard_gamma(state.size[:used])
-        return _Draw(
+        return Draw(
             excess @ excess / (len(rates) - 1),
             regression.shapes.copy(),
             regression.alphas * level,
@@ -99,12 +99,12 @@ def sample(setup: Setup, draws: int, seed: int, runner: Runner) -> Sampled:
 
 def _run(
     chains: list[Chain], sweeps: int, rounds: int, warm_up: int, length: int, runner: Runner
-) -> list[_Draw]:
+) -> list[Draw]:
     made = [0] * len(chains)
     if sweeps * chains[0].units < _UNITS_FOR_THREADS and not chains[0].is_all_compiled:
         runner = replace(runner, threads=1)
 
-    def run(index: int) -> list[_Draw]:
+    def run(index: int) -> list[Draw]:
         kept = []
         for made[index] in range(warm_up + length):
             runner.report(sum(made) / len(made) / (warm_up + length))
@@ -114,7 +114,7 @@ def _run(
     return [draw for own in runner.part(0, 0).map(run, range(len(chains))) for draw in own]
 
 
-def _mixtures(draws: list[_Draw]) -> Mixtures:
+def _mixtures(draws: list[Draw]) -> Mixtures:
     padded = np.zeros((3, len(draws), max(draw.components.shape[1] for draw in draws)))
     padded[2] = 1.0
     for row, draw in enumerate(draws):
