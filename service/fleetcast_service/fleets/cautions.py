@@ -12,7 +12,7 @@ from fleetcast_service.fleets.draft import Draft
 from fleetcast_service.intake.arrays import Bools, repeats
 from fleetcast_service.intake.findings import counted, listed, quoted
 from fleetcast_service.intake.headers import words_of
-from fleetcast_service.intake.upload import Rows
+from fleetcast_service.intake.upload import END, Rows
 from fleetcast_service.store.database import now
 
 _MAINTENANCE = re.compile(
@@ -21,10 +21,11 @@ _MAINTENANCE = re.compile(
 )
 _UNPLANNED = re.compile(r"corrective|unplanned|unscheduled|breakdown|fail\w*")
 _LIKE_AN_END = re.compile(
-    r"0|suspen(?:ded|sion)|cens\w*|retire\w*|scrap\w*|sold|ended|ende|stop|eol|begin|survived|ok"
+    r"0|s|suspen(?:ded|sion)|cens\w*|retire\w*|scrap\w*|sold|ended|ende|stop|eol|begin|survived|ok"
     r"|(?:end|start) ?of.*|no failure|none|running|installed|in service"
 )
 _METER = re.compile(r"odo\w*|\w*meter|miles|mileage|km|hours|hrs|smu|cycles")
+_TYPOGRAPHY = str.maketrans("‘’´`“”‐‑–—_", "''''\"\"-----", " ")
 _ROWS_LOOKED_UP = 500  # for a warning, a look at the first stored matches is enough
 _MOST_FALLS_OF_A_METER = 0.05
 
@@ -110,7 +111,7 @@ def _about_unit_names(draft: Draft) -> None:
     upload, units = draft.upload, draft.units
     new = np.arange(len(units)) >= len(draft.before)
     listed_units = np.zeros(len(units), dtype=bool)
-    listed_units[upload.units[-1].unit if upload.has_units_table else upload.events.unit] = True
+    listed_units[upload.units[-1].unit if upload.units else []] = True
     if (unlisted := new & ~listed_units).any() and (upload.has_units_table or len(upload.events)):
         where = "table of units" if upload.has_units_table else "events"
         draft.warn(
@@ -127,7 +128,7 @@ def _about_unit_names(draft: Draft) -> None:
     if alike := _look_alikes(units.name):
         draft.warn(
             "similar_units",
-            f"{listed(alike)} differ only in case, spaces or zeros, and are separate units. "
+            f"{listed(alike)} differ only in case, spacing, punctuation or zeros, and are separate units. "
             "If they are one, spell it one way.",
         )
     if rounded := [name for name in units.name if "E+" in name and re.match(r"\d[.,]\d+E", name)]:
@@ -142,7 +143,7 @@ def _look_alikes(names: Iterable[str]) -> list[str]:
     seen: dict[str, str] = {}
     for name in names:
         first = seen.setdefault(
-            name.casefold().replace(" ", "").removesuffix(".0").lstrip("0"), name
+            name.casefold().translate(_TYPOGRAPHY).removesuffix(".0").lstrip("0"), name
         )
         if first != name:
             return [first, name]
@@ -155,6 +156,7 @@ def _about_event_types(draft: Draft) -> None:
     by_default = {
         name: words_of(name) for name in summary.event_counts if name.casefold() not in with_role
     }
+    last = _always_last(draft)
     planned = [
         name
         for name, words in by_default.items()
@@ -166,7 +168,11 @@ def _about_event_types(draft: Draft) -> None:
             f"Events of type {listed(planned)} look like maintenance, but count as failures. Say "
             f'which they are in the option `roles`, as in {{"{planned[0]}": "maintenance"}}.',
         )
-    if ends := [name for name, own in by_default.items() if _LIKE_AN_END.fullmatch(" ".join(own))]:
+    if ends := [
+        name
+        for name, own in by_default.items()
+        if name in last or _LIKE_AN_END.fullmatch(" ".join(own))
+    ]:
         draft.warn(
             "looks_like_end",
             f"Events of type {listed(ends)} count as failures. If they mark where observation "
@@ -190,6 +196,19 @@ def _about_event_types(draft: Draft) -> None:
         draft.warn(
             "no_failures", "The fleet has no failures yet. Append some before you fit a model."
         )
+
+
+def _always_last(draft: Draft) -> list[str]:
+    """The type, if any, that every unit has once, as its last row: an end by another name."""
+    events, types = draft.upload.events, draft.upload.event_types
+    if draft.stored or len(types) < 2 or END in types or not 3 <= len(draft.units) < len(events):
+        return []
+    last_time = draft.units.last_event[events.unit]
+    return [
+        types[code]
+        for code in np.flatnonzero(np.bincount(events.event) == len(draft.units))
+        if (events.time == last_time)[events.event == code].all()
+    ]
 
 
 def _about_duplicates(draft: Draft) -> None:

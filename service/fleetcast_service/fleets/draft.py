@@ -95,9 +95,9 @@ class Draft:
         old, upload = len(self.before), self.upload
         for index in range(len(upload.units) - upload.has_units_table):  # those from the events
             rows = upload.units[index]
-            upload.units[index] = rows.take(
-                (rows.unit < old) | np.isin(rows.unit, upload.events.unit)
-            )
+            is_described = ~np.isnan(np.fmin(rows.in_service, rows.end))
+            is_known = (rows.unit < old) | np.isin(rows.unit, upload.events.unit)
+            upload.units[index] = rows.take(is_described | is_known)
         kept = _named(self.upload, len(self.units))
         kept[:old] = True
         for table in self.tables:

@@ -7,24 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 import orjson
 
-from fleetcast_service.fleets import tables
-from fleetcast_service.fleets.bulk import in_lists
 from fleetcast_service.fleets.cautions import add_cautions
 from fleetcast_service.fleets.clock import move_as_of, set_clock
 from fleetcast_service.fleets.draft import Draft, Stored
+from fleetcast_service.fleets.event_ids import drop_repeated_ids
 from fleetcast_service.fleets.history import Summary
 from fleetcast_service.fleets.units import Tally, Units
 from fleetcast_service.fleets.windows import is_current_bound, keep_observed_events, set_windows
 from fleetcast_service.intake.arrays import (
     Bools,
-    factorize,
     natural_key,
     natural_order,
     objects,
     ranks,
     repeats,
 )
-from fleetcast_service.intake.findings import counted, listed, quoted
+from fleetcast_service.intake.findings import counted, listed
 from fleetcast_service.intake.headers import same_header
 from fleetcast_service.intake.upload import END, START, EventRows, ReadingValues, Upload
 from fleetcast_service.problems import Problem
@@ -54,7 +52,7 @@ def plan_change(upload: Upload, stored: Stored | None = None) -> Change:
     set_windows(draft)
     keep_observed_events(draft)
     _sort_events(draft)
-    _drop_repeated_ids(draft)
+    drop_repeated_ids(draft)
     draft.number_new_units()
     _refuse_if_unusable(draft)
     move_as_of(draft)
@@ -113,65 +111,6 @@ def _sort_events(draft: Draft) -> None:
         keys.insert(0, np.zeros(len(events), dtype=np.int64))
         keys[0][has_id] = [zlib.crc32(text.encode()) for text in events.id[has_id]]
     upload.events = events.take(np.lexsort(keys))
-
-
-def _drop_repeated_ids(draft: Draft) -> None:
-    events = draft.upload.events
-    named = np.flatnonzero(events.id.astype(bool))
-    if not len(named):
-        return
-    named = named[np.argsort(events.row[named])]
-    codes = factorize(events.id[named])[1]
-    first = np.arange(len(events))
-    first[named] = named[np.unique(codes, return_index=True)[1]][codes]
-    differs = np.zeros(len(events), dtype=bool)
-    for column in (events.unit, events.time, events.event, events.count, events.cost, events.since):
-        differs |= ~np.isclose(column, column[first], rtol=0, atol=0, equal_nan=True)
-    draft.without(
-        events,
-        differs,
-        "id",
-        lambda at: (
-            f"has the id {quoted(events.id[at])}, as has another event on row "
-            f'{events.row[first[at]]}. Make ids unique, or set `columns` to {{"id": null}}.'
-        ),
-    )
-    fresh = (first == np.arange(len(events))) & ~_has_stored_id(draft)
-    draft.repeated = int((~fresh & ~differs).sum())
-    draft.upload.events = events.take(fresh)
-
-
-def _has_stored_id(draft: Draft) -> Bools:
-    events = draft.upload.events
-    found: dict[str, tuple[object, ...]] = {}
-    if draft.stored is None:
-        return np.zeros(len(events), dtype=bool)
-    query = draft.stored.revision.select(
-        tables.events, "id", "unit", "time", "event", "count", "cost"
-    )
-    for some in in_lists(events.id[events.id.astype(bool)].tolist()):
-        rows = draft.stored.connection.execute(query.where(tables.events.c.id.in_(some)))
-        found |= {row[0]: tuple(row[1:]) for row in rows}
-    known = np.array([text in found for text in events.id], dtype=bool)
-    changed = [
-        events.id[at]
-        for at in np.flatnonzero(known)
-        if found[events.id[at]]
-        != (
-            draft.units.unit[events.unit[at]] if events.unit[at] < len(draft.before) else None,
-            events.time[at],
-            draft.upload.event_types[events.event[at]],
-            events.count[at],
-            None if np.isnan(events.cost[at]) else events.cost[at],
-        )
-    ]
-    if changed:
-        draft.warn(
-            "changed_repeats",
-            f"{counted(len(changed), 'row')} had the id of a stored event but other values, and "
-            f"were not stored: {listed(changed)}. Give new events new ids; PUT mends old ones.",
-        )
-    return known
 
 
 def _drop_known_bounds(draft: Draft) -> None:

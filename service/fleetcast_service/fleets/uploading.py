@@ -67,7 +67,7 @@ def _append(database: Database, order: Order) -> Receipt:
         if earlier := _replay(connection, latest, order, fingerprint):
             return earlier
     was = latest.summary
-    precedent = Precedent(was.habits, was.dated, was.time_unit, was.attributes)
+    precedent = Precedent(was.habits, was.dated, was.time_unit, was.attributes, was.event_counts)
     upload = parse_upload(order.body, order.limits, precedent)
     if not (upload.files or upload.options.model_fields_set):
         detail = "There is nothing to append. Send rows, or the option `as_of` to move time on."

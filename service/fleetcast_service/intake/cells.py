@@ -107,7 +107,9 @@ class Cells:
             )
         return np.where(huge, np.nan, values)
 
-    def moments(self, name: str, required: bool = False, matter: Bools | None = None) -> Floats:
+    def moments(
+        self, name: str, required: Bools | None = None, matter: Bools | None = None
+    ) -> Floats:
         """The ages, or the days, in the column that has our name `name`."""
         if name not in self.headers:
             return nothing(len(self))
@@ -123,11 +125,16 @@ class Cells:
         else:
             values = self.numbers(header, matter)
             self.reject(values < 0, header, lambda cell: f"{cell} is negative; ages start at 0.")
-        if required:
-            missing = np.isnan(values) & ~self.filled(header, np.isnan(values))
+        if required is not None:
+            missing = required & np.isnan(values) & ~self.filled(header, np.isnan(values))
             what = "a date" if name in self.dates else "a finite age"
             self.reject(
-                missing, header, lambda cell: f"Every row needs {what}, but this is {cell}."
+                missing,
+                header,
+                lambda cell: (
+                    f"This row needs {what}, but has {cell}. Fill it in or remove the row; "
+                    "a unit without events belongs in the table of units."
+                ),
             )
         return values
 

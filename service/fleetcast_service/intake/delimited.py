@@ -9,7 +9,13 @@ from typing import TextIO
 
 from fleetcast_service.intake.findings import Source, unreadable
 from fleetcast_service.intake.grid import Batch, Grid, Reader, build_grid, is_rule
-from fleetcast_service.intake.headers import ROWS_SEARCHED, HeaderGuess, find_header
+from fleetcast_service.intake.headers import (
+    ROWS_SEARCHED,
+    HeaderGuess,
+    find_header,
+    means,
+    warn_of_data_above,
+)
 from fleetcast_service.intake.report import FileReport
 
 _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell can hold one
@@ -28,6 +34,8 @@ def read_delimited(reader: Reader, report: FileReport, text: TextIO) -> Grid:
         pass
     delimiter, guess = _find_delimiter(reader, report.file, lines.waiting[: 2 * ROWS_SEARCHED])
     report.delimiter, report.header_row = delimiter[0], guess.position + 1
+    above = [_split(line, delimiter) for line in lines.waiting[: guess.position + 1]]
+    warn_of_data_above(reader, report.file, above)
     lines.advance(guess.position)
     header, used = _first_row(lines, 0, delimiter, None)
     if header is None:
@@ -87,8 +95,12 @@ def _find_delimiter(reader: Reader, file: str, lines: list[str]) -> tuple[str, H
         below = [len(row) for row in rows[guess.position + 1 :] if not is_rule(row)]
         agreement = below.count(width) / len(below) if below else 1
         splits = width > 1 and (not below or 2 * sum(size > 1 for size in below) >= len(below))
-        if delimiter.startswith(" "):  # any sentence splits at spaces, so ask for more
+        if (
+            delimiter.startswith(" ") and len(choices) > 1
+        ):  # any sentence splits at spaces, so ask for more
             splits = splits and agreement >= 0.5 and (bool(below) or guess.known_names == 2)
+            if not splits or means(lines[guess.position], "unit"):  # a list under "Asset ID"
+                continue
         rank = (splits, guess.known_names, agreement if splits else 0, -preference)
         ranked.append((rank, delimiter, guess))
     if not ranked:

@@ -159,7 +159,7 @@ def _find_encoding(reader: Reader, file: File) -> str:
         )
         raise unreadable(file.name, message, row, option="encoding")
     if encoding != choices[0] and not reader.habits.encoding:
-        _refuse_mixed_encodings(file)
+        _refuse_if_not_western(file)
         reader.findings.warn(
             "encoding_assumed",
             f"{file.name} is not UTF-8 and was read as cp1252 (Western European). "
@@ -179,12 +179,18 @@ def _first_undecodable_row(file: File, encoding: str) -> int | None:
     return None
 
 
-def _refuse_mixed_encodings(file: File) -> None:
-    """Two exports joined in one file would turn one unit into two, under either encoding."""
-    if any(re.search(rb"\xc3[\x80-\xbf]", chunk) for chunk in file.chunks()):
+def _refuse_if_not_western(file: File) -> None:
+    """Nearly any bytes are valid cp1252, so that they decode proves little."""
+    for chunk in file.chunks():
+        if re.search(rb"\xc3[\x80-\xbf]", chunk):  # two exports joined would split a unit in two
+            cause = "though other rows are"
+        elif re.search(rb"([\xa1-\xfe])(?!\1)[\xa1-\xfe]{3}", chunk):
+            cause = "nor does the file look Western European"
+        else:
+            continue
         row = _first_undecodable_row(file, "utf-8")
         message = (
-            f"Part of the file is UTF-8, but row {row} is not. Save all of it as UTF-8, "
-            "or name its character set in the option `encoding`."
+            f"Row {row} is not UTF-8, {cause}. Save the whole file as UTF-8, "
+            "or name its character set in the option `encoding`, such as cp1251 or gbk."
         )
         raise unreadable(file.name, message, row, option="encoding")

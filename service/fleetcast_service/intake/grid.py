@@ -45,6 +45,10 @@ class Grid:
     nameless: set[str] = field(default_factory=set)  # the headers that we made up
     typed: set[str] = field(default_factory=set)  # columns whose numbers were stored as numbers
 
+    @property
+    def dialect(self) -> str:
+        return self.report.delimiter or self.report.format
+
     def keep(self, rows: Bools) -> None:
         if not rows.all():
             self.rows = self.rows[rows]

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fleetcast_service.intake.grid import is_rule
+from fleetcast_service.intake.grid import Reader, is_rule
 
 ROWS_SEARCHED = 100
 
@@ -146,3 +146,21 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> Header
         if guesses[-1].known_names == 2 and guesses[-1].filled == 1:
             break
     return max(guesses)
+
+
+def warn_of_data_above(reader: Reader, file: str, rows: Sequence[Sequence[str]]) -> None:
+    """`rows` end with the header. Sorting a whole sheet can move it down among the data."""
+    *above, header = ([cell.strip() for cell in row if cell.strip()] for row in rows)
+    for number, cells in enumerate(above, 1):
+        is_label = bool(cells) and cells[0].endswith(":")
+        if (
+            len(cells) >= max(len(header) - 1, 2)
+            and any(map(_VALUE.fullmatch, cells))
+            and not is_label
+        ):
+            reader.findings.warn(
+                "rows_above_header",
+                f"{file} has its header on row {len(rows)}, and nothing above it was read. "
+                f"If row {number} is data, move the header to the top.",
+            )
+            return

@@ -20,7 +20,7 @@ from fleetcast_service.intake.headers import (
     words_of,
 )
 from fleetcast_service.intake.options import COLUMNS
-from fleetcast_service.intake.words import END_WORDS, FLAG_HEADERS, FLAGS, RETIRED_WORDS
+from fleetcast_service.intake.words import END_WORDS, FLAG_HEADERS, FLAGS, RETIRED_WORDS, word_of
 from fleetcast_service.problems import Fault
 
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?", re.IGNORECASE)
@@ -290,11 +290,11 @@ class _Mapper:
 
     def _holds_only(self, header: str, words: Collection[str]) -> bool:
         sample = self._sample(header)
-        return bool(sample) and all(cell.casefold() in words for cell in sample)
+        return bool(sample) and all(word_of(cell) in words for cell in sample)
 
     def _has_ends(self, header: str) -> bool:
         if key_of(header) in FLAG_HEADERS and self._holds_only(header, FLAGS):
             return True
         if len(self._sample(header)) > 30:  # free text
             return False
-        return any(cell.casefold() in END_WORDS for cell in factorize(self.grid.cells[header])[0])
+        return any(word_of(cell) in END_WORDS for cell in factorize(self.grid.cells[header])[0])

@@ -24,6 +24,7 @@ _CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[€£¥₹₩₽₺]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK"
     r"|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.)(?![A-Za-z])"
 )
+_LOOK_ALIKES = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
 _SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
 
 
@@ -79,8 +80,8 @@ def settle_mark(
         return "."
     if len(proven := {other.proven for other in others if other.proven}) == 1:
         return proven.pop()
-    if reader.habits.decimal:
-        return reader.habits.decimal
+    if grid.dialect in reader.habits.decimals:
+        return reader.habits.decimals[grid.dialect]
     first = int(unsure[0])
     text, delimiter = column.cells[first], grid.report.delimiter
     place = f"{grid.source.file}, row {grid.rows[first]}, column {column.header!r}"
@@ -88,9 +89,13 @@ def settle_mark(
     # Three decimals throughout are ordinary. Beside whole numbers in the hundreds they are not.
     wholes = column.under["."][~column.ambiguous]
     like_thousands = "," in text or bool((wholes >= 100).any() and not (wholes >= 1000).any())
-    if delimiter != ";" and not like_thousands:
+    if delimiter == "," and not like_thousands:
         return "."
-    if delimiter == "," or column.currencies & {"$", "£"}:
+    if (
+        delimiter == ","
+        or column.currencies & {"$", "£"}
+        or not (like_thousands or delimiter == ";")
+    ):
         reader.findings.warn(
             "decimal_assumed",
             f"{place}: {quoted(text)} was read as {point}. "
@@ -138,7 +143,7 @@ def _plain_numbers(cells: Texts, typed: bool) -> dict[DecimalMark, Floats] | Non
 
 
 def _number(text: str, mark: DecimalMark, money: bool) -> float:
-    text, sign = text.strip().replace("−", "-"), 1
+    text, sign = text.strip().translate(_LOOK_ALIKES), 1
     if money and text.startswith("(") and text.endswith(")"):
         text, sign = text[1:-1].strip(), -1
     elif money and text.endswith((",-", ".-")):  # a whole amount

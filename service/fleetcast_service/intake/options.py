@@ -99,6 +99,6 @@ class Habits(BaseModel):
 
     columns: dict[str, str | None] = {}
     date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+    decimals: dict[str, DecimalMark] = {}  # by a file's delimiter, or else its format
     encoding: str | None = None
     sheet: str | None = None

@@ -54,6 +54,7 @@ class Precedent:
     dated: bool
     time_unit: str | None
     attributes: Collection[str]
+    event_types: Collection[str]
 
 
 def parse_upload(body: Body, limits: IntakeLimits, precedent: Precedent | None = None) -> Upload:
@@ -93,7 +94,10 @@ def _read_grids(reader: Reader, body: Body, reports: list[FileReport]) -> dict[T
     grids: dict[TableName, Grid] = {}
     for table in COLUMNS:
         is_whole_body = table == "events" and "body" in body.files
-        if sent := body.files.get("body" if is_whole_body else table):
+        sent = body.files.get("body" if is_whole_body else table)
+        if not sent and reports and table in map(str.casefold, reports[0].sheets):
+            sent = body.files.get("body") or body.files.get("events")  # one workbook holds them all
+        if sent:
             with unpacked(reader.limits, sent) as file:
                 if is_whole_body and is_document(file, body.declared_json):
                     grids, options = read_document(reader, File("The body", file.content))
@@ -136,15 +140,18 @@ def _typed(reader: Reader, grids: dict[TableName, Grid], precedent: Precedent | 
         if table == "readings":
             upload.readings, upload.covariates = read_readings(cells, unit)
         if table == "events":
-            upload.events, upload.event_types = read_events(cells, unit)
+            upload.events, upload.event_types = read_events(
+                cells, unit, precedent.event_types if precedent else ()
+            )
         if table != "readings":
             upload.units.append(
                 read_units(cells, unit, precedent.attributes if precedent else None)
             )
         if table == "events":
-            upload.events = upload.events.take(cells.good)
-        if len(cells.marks) == 1 and not reader.options.decimal and not grid.typed:
-            upload.habits.decimal = cells.marks.pop()
+            upload.events = upload.events.take(cells.good & ~np.isnan(upload.events.time))
+        marks = {reader.options.decimal} if reader.options.decimal else cells.marks
+        if len(marks) == 1:
+            upload.habits.decimals[grid.dialect] = marks.pop()
         _note_unused(reader, grid)
         grid.cells.clear()
     upload.unit_names = list(numbers)
@@ -194,8 +201,12 @@ def _date_columns(grid: Grid, hints: EventHints) -> dict[str, DateColumn]:
             is_number = np.strings.lstrip(sample, "0123456789.,") == ""
             is_number &= np.strings.count(sample, ".") < 2
             # No unit is as old in days as a spreadsheet's number for a recent date.
-            numbers_count = "date" in words_of(header) or (hints.dated and name != "time")
-            if 2 * (is_date & (~is_number | bool(numbers_count))).sum() <= len(sample):
+            numbers_count = "date" in words_of(header) or bool(hints.dated and name != "time")
+            is_compact = len(sample) > 2 and bool(
+                (is_date & (np.strings.str_len(sample) == 8)).all()
+            )
+            numbers_count |= is_compact and not time_unit_of(header)  # such as 20250331
+            if 2 * (is_date & (~is_number | numbers_count)).sum() <= len(sample):
                 continue
         found[name] = read_dates(file, header, grid.rows, cells)
     return found
@@ -234,7 +245,7 @@ def _habits(reader: Reader, grids: dict[TableName, Grid], order: DateOrder | Non
     return Habits(
         columns=columns,
         date_order=order,
-        decimal=options.decimal or before.decimal,
+        decimals=before.decimals,
         encoding=options.encoding or before.encoding,
         sheet=options.sheet or before.sheet,
     )
@@ -249,7 +260,8 @@ def _note_unused(reader: Reader, grid: Grid) -> None:
             "unused_columns",
             f"These columns of {report.file} were not stored: {listed(lost, 20)}. "
             + (
-                "If one holds the type, count or cost of events, name it in the option `columns`."
+                "If one holds the type, count or cost of events, name it in the option `columns`. "
+                "An attribute must be the same on all of a unit's rows, or in a table of units."
                 if report.table == "events"
                 else "A column needs a header, and readings need numbers."
             ),

@@ -9,7 +9,14 @@ from fleetcast_service.intake.cells import Cells
 from fleetcast_service.intake.findings import counted, listed, quoted
 from fleetcast_service.intake.headers import key_of, same_header
 from fleetcast_service.intake.upload import END, START, EventRows, ReadingValues, UnitRows
-from fleetcast_service.intake.words import END_WORDS, FLAG_HEADERS, FLAGS, NO_VALUE, RETIRED_WORDS
+from fleetcast_service.intake.words import (
+    END_WORDS,
+    FLAG_HEADERS,
+    FLAGS,
+    NO_VALUE,
+    RETIRED_WORDS,
+    word_of,
+)
 
 _MOST_IN_A_ROW = 10**9
 
@@ -24,12 +31,15 @@ def read_unit_column(cells: Cells, numbers: dict[str, int]) -> Ints:
     return np.array(own, dtype=np.int64)[codes]
 
 
-def read_events(cells: Cells, unit: Ints) -> tuple[EventRows, list[str]]:
-    """Every row, good or not, and the event types."""
-    types, event = _event_types(cells)
+def read_events(
+    cells: Cells, unit: Ints, known_types: Collection[str]
+) -> tuple[EventRows, list[str]]:
+    """Every row, good or not, and the event types. A row that only lists a unit has no time."""
+    timed = ~_only_lists(cells, unit)
+    types, event = _event_types(cells, timed, known_types)
     happened = np.array([name not in (START, END) for name in types], dtype=bool)[event]
     when = "date" if "date" in cells.headers else "time"
-    rows = EventRows.plain(unit, cells.moments(when, required=True), event)
+    rows = EventRows.plain(unit, cells.moments(when, required=timed), event)
     rows.source, rows.row = cells.grid.source, cells.grid.rows
     rows.dates = frozenset("time" if name == when else name for name in cells.dates)
     rows.since = cells.moments("since", matter=happened)
@@ -42,6 +52,8 @@ def read_events(cells: Cells, unit: Ints) -> tuple[EventRows, list[str]]:
         bad = unknown | (count < 0) | (count > _MOST_IN_A_ROW) | (count % 1 > 0)
         advice = f"is not a count. Give a whole number from 0 to {_MOST_IN_A_ROW:,}."
         cells.reject(bad, header, lambda cell: f"{cell} {advice}")
+        if (empty := happened & timed & np.isnan(count) & ~bad).any():
+            _warn_of_empty(cells, header, empty, "empty_counts", "Each counts as one event")
         rows.count = np.where(np.isnan(count) | bad, 1, count).astype(np.int64)
     if header := cells.headers.get("id"):
         ids, codes = cells.texts(header)
@@ -108,7 +120,7 @@ def read_units(cells: Cells, unit: Ints, attributes: Collection[str] | None) -> 
 
 def read_readings(cells: Cells, unit: Ints) -> tuple[ReadingValues, list[str]]:
     when = "date" if "date" in cells.headers else "time"
-    time = cells.moments(when, required=True)
+    time = cells.moments(when, required=np.ones(len(cells), dtype=bool))
     covariates = [header for header in _spare_headers(cells) if _holds_numbers(cells, header)]
     cells.grid.report.covariates = covariates
     values = np.array([cells.numbers(header) for header in covariates])
@@ -119,7 +131,9 @@ def read_readings(cells: Cells, unit: Ints) -> tuple[ReadingValues, list[str]]:
     return ReadingValues(*rows, time[at], covariate, values[covariate, at]), covariates
 
 
-def _event_types(cells: Cells) -> tuple[list[str], Ints]:
+def _event_types(
+    cells: Cells, timed: Bools, known_types: Collection[str]
+) -> tuple[list[str], Ints]:
     header, reader, file = cells.headers.get("event"), cells.reader, cells.grid.source.file
     if header is None:
         return ["failure"], np.zeros(len(cells), dtype=np.int64)
@@ -127,12 +141,17 @@ def _event_types(cells: Cells) -> tuple[list[str], Ints]:
     if len(texts) > reader.limits.max_event_types:
         what = f"has more than {{}} event types in {quoted(header)} (is that the right column?)"
         raise reader.limits.exceeded("max_event_types", what, file)
-    folded = [text.casefold() for text in texts]
+    folded = list(map(word_of, texts))
     ending = FLAG_HEADERS.get(key_of(header))
     is_flag = ending is not None and any(folded) and all(not own or own in FLAGS for own in folded)
-    if is_flag and reader.options.roles.keys().isdisjoint(texts):
-        types = [END if FLAGS.get(word, False) == ending else "failure" for word in folded]
-        ends = [text for text, name in zip(texts, types, strict=True) if name == END]
+    ends = [text for text in texts if is_flag and FLAGS.get(word_of(text), False) == ending]
+    are_types = not {*reader.options.roles, *known_types}.isdisjoint(texts)
+    if (
+        is_flag
+        and not are_types
+        and (ends or "failure" in known_types or key_of(header) != "event")
+    ):
+        types = [END if text in ends else "failure" for text in texts]
         reader.findings.warn(
             "flags_as_events",
             f"{file}, column {header!r} holds yes-or-no values, so each row was read as a failure "
@@ -144,15 +163,33 @@ def _event_types(cells: Cells) -> tuple[list[str], Ints]:
             END if word in END_WORDS else START if word == START else text or "failure"
             for text, word in zip(texts, folded, strict=True)
         ]
-        if "" in texts and len(texts) > 1 and cells.grid.report.format != "json":
-            blank = np.flatnonzero(codes == texts.index(""))
-            reader.findings.warn(
-                "blank_event_types",
-                f"{file}, column {header!r} is empty on {counted(len(blank), 'row')}, first on row "
-                f"{cells.grid.rows[blank[0]]}. Each counts as a `failure`; fill in any other type.",
-            )
+        if "" in texts and len(texts) > 1 and (empty := (codes == texts.index("")) & timed).any():
+            _warn_of_empty(cells, header, empty, "empty_event_types", "Each counts as a `failure`")
     types, merged = factorize(objects(types))
     return types, merged[codes]
+
+
+def _warn_of_empty(cells: Cells, header: str, empty: Bools, code: str, meaning: str) -> None:
+    if cells.grid.report.format != "json":  # there, to leave a key out is to ask for its default
+        cells.reader.findings.warn(
+            code,
+            f"{cells.grid.source.file}, column {header!r} is empty on "
+            f"{counted(int(empty.sum()), 'row')}, first on row {cells.grid.rows[empty][0]}. "
+            f"{meaning}; fill in any that should not.",
+        )
+
+
+def _only_lists(cells: Cells, unit: Ints) -> Bools:
+    """The rows that a join of units and events makes for the units that have no event."""
+
+    def filled(*names: str) -> Bools:
+        found = np.zeros(len(cells), dtype=bool)
+        for name in cells.headers.keys() & names:
+            found |= cells.filled(cells.headers[name], alone)
+        return found
+
+    alone = np.bincount(unit)[unit] == 1
+    return filled("in_service", "end") & ~filled("time", "date", "event", "cost", "id")
 
 
 def _retired(cells: Cells) -> Floats:
@@ -162,7 +199,7 @@ def _retired(cells: Cells) -> Floats:
     if "retired" in cells.dates:
         return np.where(np.isnan(cells.moments("retired")), np.nan, 1.0)
     texts, codes = cells.texts(header)
-    values = np.array([RETIRED_WORDS.get(text.casefold(), np.nan) for text in texts], float)[codes]
+    values = np.array([RETIRED_WORDS.get(word_of(text), np.nan) for text in texts], float)[codes]
     unread = cells.filled(header, np.isnan(values))
     cells.reject(
         unread, header, lambda cell: f"{cell} is neither true nor false. Write one of them."

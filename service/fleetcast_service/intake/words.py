@@ -1,14 +1,18 @@
 """Words in cells that have a meaning of their own. All are compared without case."""
 
+import unicodedata
+
 END_WORDS = {"end", "censored", "censor", "end of observation", "right censored", "right-censored"}
 NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "nan", "-", "–", "—", "\\n", "."}
 
 FLAGS = {
-    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "ja", "wahr", "oui"), True),
-    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non"), False),
+    **dict.fromkeys(("1", "1.0", "true", "yes"), True),
+    **dict.fromkeys(("0", "0.0", "false", "no"), False),
 }
 RETIRED_WORDS = {
     **FLAGS,
+    **dict.fromkeys(("t", "y", "x", "ja", "wahr", "oui"), True),
+    **dict.fromkeys(("f", "n", "nein", "falsch", "non"), False),
     **dict.fromkeys(("retired", "scrapped", "sold", "disposed", "decommissioned"), True),
     **dict.fromkeys(("active", "in service", "operating"), False),
 }
@@ -20,3 +24,8 @@ FLAG_HEADERS = {
     "failure": False,
     "censored": True,
 }
+
+
+def word_of(cell: str) -> str:
+    """A cell as it is compared with these words."""
+    return unicodedata.normalize("NFKC", cell).casefold().replace("_", " ").rstrip(".!")

@@ -10,7 +10,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from fleetcast_service.intake.findings import Source, listed, unreadable
 from fleetcast_service.intake.grid import Batch, Grid, Reader, build_grid
-from fleetcast_service.intake.headers import ROWS_SEARCHED, find_header, same_header
+from fleetcast_service.intake.headers import (
+    ROWS_SEARCHED,
+    find_header,
+    same_header,
+    warn_of_data_above,
+)
 from fleetcast_service.intake.limits import MEGABYTE
 from fleetcast_service.intake.options import COLUMNS
 from fleetcast_service.intake.report import FileReport
@@ -39,6 +44,9 @@ def read_workbook(reader: Reader, report: FileReport, content: IO[bytes]) -> Gri
         raise unreadable(report.file, message, option="sheet")
     report.header_row = guess.position + 1
     header = list(map(_text, top[guess.position]))
+    warn_of_data_above(
+        reader, report.file, [list(map(_text, row)) for row in top[: report.header_row]]
+    )
     numeric: set[str] = set()
 
     def batches(number: int) -> Iterator[Batch]:

@@ -1,0 +1,85 @@
+"""An event with an `id` is stored once, however often it is sent."""
+
+import numpy as np
+
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bulk import in_lists
+from fleetcast_service.fleets.draft import Draft
+from fleetcast_service.intake.arrays import Bools, factorize
+from fleetcast_service.intake.findings import counted, listed, quoted
+
+
+def drop_repeated_ids(draft: Draft) -> None:
+    events = draft.upload.events
+    named = np.flatnonzero(events.id.astype(bool))
+    if not len(named):
+        return
+    named = named[np.argsort(events.row[named])]
+    codes = factorize(events.id[named])[1]
+    first = np.arange(len(events))
+    first[named] = named[np.unique(codes, return_index=True)[1]][codes]
+    differs = np.zeros(len(events), dtype=bool)
+    for column in (events.unit, events.time, events.event, events.count, events.cost, events.since):
+        differs |= ~np.isclose(column, column[first], rtol=0, atol=0, equal_nan=True)
+    draft.without(
+        events,
+        differs,
+        "id",
+        lambda at: (
+            f"has the id {quoted(events.id[at])}, as has another event on row "
+            f'{events.row[first[at]]}. Make ids unique, or set `columns` to {{"id": null}}.'
+        ),
+    )
+    known, taken = _stored_ids(draft)
+    fresh = (first == np.arange(len(events))) & ~known
+    draft.repeated = int((~fresh & ~differs & ~taken).sum())
+    draft.upload.events = events.take(fresh)
+
+
+def _stored_ids(draft: Draft) -> tuple[Bools, Bools]:
+    """The rows whose id is stored, and those of them that cannot be the same event."""
+    events = draft.upload.events
+    found: dict[str, tuple[object, ...]] = {}
+    if draft.stored is None:
+        return np.zeros(len(events), dtype=bool), np.zeros(len(events), dtype=bool)
+    query = draft.stored.revision.select(
+        tables.events, "id", "unit", "time", "event", "count", "cost"
+    )
+    for some in in_lists(events.id[events.id.astype(bool)].tolist()):
+        rows = draft.stored.connection.execute(query.where(tables.events.c.id.in_(some)))
+        found |= {row[0]: tuple(row[1:]) for row in rows}
+    known = np.array([text in found for text in events.id], dtype=bool)
+    number = np.where(events.unit < len(draft.before), draft.units.unit[events.unit], -1)
+    # Such as row numbers that start again in every export.
+    taken = np.array(
+        [found.get(text, [own])[0] != own for text, own in zip(events.id, number, strict=True)],
+        dtype=bool,
+    )
+    draft.without(
+        events,
+        taken,
+        "id",
+        lambda at: (
+            f"has the id {quoted(events.id[at])}, which a stored event of another unit has. "
+            'Make ids unique, or set `columns` to {"id": null}.'
+        ),
+    )
+    changed = [
+        events.id[at]
+        for at in np.flatnonzero(known & ~taken)
+        if found[events.id[at]]
+        != (
+            number[at],
+            events.time[at],
+            draft.upload.event_types[events.event[at]],
+            events.count[at],
+            None if np.isnan(events.cost[at]) else events.cost[at],
+        )
+    ]
+    if changed:
+        draft.warn(
+            "changed_repeats",
+            f"{counted(len(changed), 'row')} had the id of a stored event but other values, and "
+            f"were not stored: {listed(changed)}. Give new events new ids; PUT mends old ones.",
+        )
+    return known, taken
