@@ -1,14 +1,19 @@
 """Moves whole columns into and out of the database."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from sqlalchemy import Connection, Select, Table
 
+from fleetcast_service.intake.arrays import objects
+
 _ROWS_AT_ONCE = 20_000
+_ROWS_FETCHED = 500  # so few that they are gone before the garbage collector looks at them
 _SQLITE_ROWS_IN_A_STATEMENT = 500
+_SQLITE_CACHE_KB = 128_000
 _WORTH_NEW_STATISTICS = 20_000
 _VALUES_IN_A_LIST = 5000
 
@@ -24,26 +29,54 @@ def insert_columns(
     if not size:
         return
     given = {name: column for name, column in columns.items() if not _is_null(column).all()}
-    names = ", ".join(f'"{name}"' for name in (*constants, *given))
-    blocks = _blocks(size, list(constants.values()), list(given.values()))
-    if connection.dialect.name == "sqlite":
-        marks = f"({','.join('?' * (len(constants) + len(given)))})"
-        for block in blocks:
-            for start in range(0, len(block), _SQLITE_ROWS_IN_A_STATEMENT):
-                rows = block[start : start + _SQLITE_ROWS_IN_A_STATEMENT]
-                connection.exec_driver_sql(
-                    f"INSERT INTO {table.name} ({names}) VALUES {','.join([marks] * len(rows))}",
-                    tuple(rows.ravel().tolist()),
-                )
-        return
+    (_insert if connection.dialect.name == "sqlite" else _copy)(
+        connection, table, constants, given, size
+    )
+
+
+def _insert(
+    connection: Connection,
+    table: Table,
+    constants: Mapping[str, int],
+    columns: Mapping[str, NDArray[Any]],
+    size: int,
+) -> None:
+    marks = f"({','.join([*(str(int(own)) for own in constants.values()), *'?' * len(columns)])})"
+    insert = f"INSERT INTO {table.name} ({_quoted([*constants, *columns])}) VALUES "
+    usual_cache = connection.exec_driver_sql("PRAGMA cache_size").scalar_one()
+    # Ids arrive in no order, so their index is written all over.
+    connection.exec_driver_sql(f"PRAGMA cache_size = -{_SQLITE_CACHE_KB}")
+    for block in _blocks(size, [], list(columns.values())):
+        for start in range(0, len(block), _SQLITE_ROWS_IN_A_STATEMENT):
+            rows = block[start : start + _SQLITE_ROWS_IN_A_STATEMENT]
+            connection.exec_driver_sql(
+                insert + ",".join([marks] * len(rows)), tuple(rows.ravel().tolist())
+            )
+    connection.exec_driver_sql(f"PRAGMA cache_size = {usual_cache}")
+
+
+def _copy(
+    connection: Connection,
+    table: Table,
+    constants: Mapping[str, int],
+    columns: Mapping[str, NDArray[Any]],
+    size: int,
+) -> None:
+    names = [*constants, *columns]
+    statement = f"COPY {table.name} ({_quoted(names)}) FROM STDIN (FORMAT BINARY)"
     driver: Any = connection.connection.driver_connection
-    with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
-        for block in blocks:
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types([table.c[name].type.compile(connection.dialect).lower() for name in names])
+        for block in _blocks(size, list(constants.values()), list(columns.values())):
             for row in block.tolist():
                 copy.write_row(row)
     if size >= _WORTH_NEW_STATISTICS:
         # Until it has seen the new fleet, the planner takes it for one row, and scans all of it.
         connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name}")
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
 
 
 def select_columns(
@@ -53,8 +86,8 @@ def select_columns(
     parts: list[list[NDArray[Any]]] = [[np.empty(0, dtype)] for dtype in dtypes]
     with connection.execute(query) as result:
         # Straight from the driver's cursor: a Row object for each row would double the time.
-        while rows := result.cursor.fetchmany(_ROWS_AT_ONCE):
-            block = np.array(rows, dtype=object)
+        while rows := result.cursor.fetchmany(_ROWS_FETCHED):
+            block = objects(chain.from_iterable(rows)).reshape(len(rows), -1)
             for position, dtype in enumerate(dtypes):
                 parts[position].append(block[:, position].astype(dtype))
     return [np.concatenate(column) for column in parts]
@@ -78,5 +111,6 @@ def _blocks(
         for position, column in enumerate(columns, len(constants)):
             part = column[start : start + _ROWS_AT_ONCE]
             block[:, position] = part
-            block[part != part, position] = None
+            if part.dtype.kind == "f":
+                block[np.isnan(part), position] = None
         yield block

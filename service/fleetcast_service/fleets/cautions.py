@@ -128,7 +128,7 @@ def _about_unit_names(draft: Draft) -> None:
     if alike := _look_alikes(units.name):
         draft.warn(
             "similar_units",
-            f"{listed(alike)} differ only in case, spacing, punctuation or zeros, and are separate units. "
+            f"{listed(alike)} are separate units, though they look alike. "
             "If they are one, spell it one way.",
         )
     if rounded := [name for name in units.name if "E+" in name and re.match(r"\d[.,]\d+E", name)]:

@@ -5,6 +5,7 @@ the workbook reader harms nobody else.
 """
 
 import asyncio
+import gc
 import os
 import pickle
 import resource
@@ -75,6 +76,7 @@ def _out_of_memory(limits: IntakeLimits) -> Problem:
 def _serve_one_order() -> None:
     url, order, files = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.disable()  # it would walk millions of rows again and again, and find no cycle
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(ValueError):  # a lower cap is in force, or the system has no such cap
         resource.setrlimit(

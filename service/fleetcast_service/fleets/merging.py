@@ -21,6 +21,7 @@ from fleetcast_service.intake.arrays import (
     objects,
     ranks,
     repeats,
+    row_order,
 )
 from fleetcast_service.intake.findings import counted, listed
 from fleetcast_service.intake.headers import same_header
@@ -106,11 +107,11 @@ def _sort_events(draft: Draft) -> None:
         [upload.event_types[at] for at in order],
         ranks(order)[events.event],
     )
-    keys = [events.since, events.cost, events.count, events.event, events.time, events.unit]
+    keys = [events.event, events.count, events.cost, events.since]
     if (has_id := events.id.astype(bool)).any():
-        keys.insert(0, np.zeros(len(events), dtype=np.int64))
-        keys[0][has_id] = [zlib.crc32(text.encode()) for text in events.id[has_id]]
-    upload.events = events.take(np.lexsort(keys))
+        keys.append(np.zeros(len(events), dtype=np.int64))
+        keys[-1][has_id] = [zlib.crc32(text.encode()) for text in events.id[has_id]]
+    upload.events = events.take(row_order(events.unit, events.time, *keys))
 
 
 def _drop_known_bounds(draft: Draft) -> None:
@@ -217,12 +218,13 @@ def _differs(units: Units, before: Units) -> Bools:
 def _digest(draft: Draft) -> str:
     upload, digest = draft.upload, hashlib.sha256()
     said = draft.summary.model_dump(include={"time_unit", "as_of", "roles", "covariates"})
-    events = upload.events.columns() | {"event": objects(upload.event_types)[upload.events.event]}
+    used, codes = np.unique(upload.events.event, return_inverse=True)
+    events = upload.events.columns() | {"event": codes, "types": objects(upload.event_types)[used]}
     digest.update(orjson.dumps(said, option=orjson.OPT_SORT_KEYS))
     for table in (draft.units.columns(), events, upload.readings.columns()):
         for name, column in table.items():
-            if name != "row":
-                plain = column.tolist() if column.dtype == object else np.ascontiguousarray(column)
-                options = orjson.OPT_SORT_KEYS | orjson.OPT_SERIALIZE_NUMPY
-                digest.update(orjson.dumps(plain, option=options))
+            if column.dtype == object:
+                digest.update(orjson.dumps(column.tolist(), option=orjson.OPT_SORT_KEYS))
+            elif name != "row":  # NaN has many spellings in bytes
+                digest.update(np.where(column == column, column, -np.inf).tobytes())
     return digest.hexdigest()

@@ -15,6 +15,7 @@ from fleetcast_service.intake.arrays import (
     natural_order,
     ranks,
     repeats,
+    row_order,
 )
 
 
@@ -36,7 +37,7 @@ def load_outline(connection: Connection, name: str, revision: int | None = None)
         roles={event: summary.role_of(event) for event in summary.event_counts},
         has_costs=summary.has_costs,
         attributes=summary.attributes,
-        covariates=summary.covariates,
+        covariates=sorted(summary.covariates, key=natural_key),
     )
 
 
@@ -62,7 +63,7 @@ def load_snapshot(connection: Connection, outline: Outline) -> Snapshot:
     seen, codes = factorize(event)
     event_type = np.array([type_index[name] for name in seen], dtype=np.int64)[codes]
     unit = position[number]
-    rows = np.lexsort((since, cost, count, event_type, time, unit))
+    rows = row_order(unit, time, event_type, count, cost, since)
     return Snapshot(
         outline=outline,
         unit_ids=units.name.tolist(),
@@ -108,4 +109,4 @@ def _readings(
     for index, name in enumerate(stored.summary.covariates):
         own = rows[covariate[rows] == index]
         found[name] = ReadingRows(unit[own], time[own] - origin[unit[own]], value[own])
-    return found
+    return {name: found[name] for name in sorted(found, key=natural_key)}

@@ -1,8 +1,10 @@
 """Tables as columns of equal length."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -50,12 +52,18 @@ def nothing(size: int) -> Floats:
 
 def factorize(values: NDArray[Any]) -> tuple[list[Any], Ints]:
     """The distinct values in order of appearance, and each value's index among them."""
-    seen: dict[Any, int] = {}
+    seen: dict[Any, int] = defaultdict(count().__next__)
     codes = np.empty(len(values), dtype=np.int64)
     for start in range(0, len(values), _AT_ONCE):
         part = values[start : start + _AT_ONCE].tolist()
-        codes[start : start + _AT_ONCE] = [seen.setdefault(value, len(seen)) for value in part]
+        codes[start : start + _AT_ONCE] = np.fromiter(map(seen.__getitem__, part), np.int64)
     return list(seen), codes
+
+
+def spread_sample(cells: Texts) -> Texts:
+    """Up to 200 cells that are not empty, from all over a column."""
+    filled = np.flatnonzero(cells != "")
+    return cells[filled[:: len(filled) // 200 + 1]]
 
 
 def repeats(*sorted_columns: NDArray[Any]) -> Bools:
@@ -66,6 +74,16 @@ def repeats(*sorted_columns: NDArray[Any]) -> Bools:
         after, before = column[1:], column[:-1]
         same[1:] &= (after == before) | ((after != after) & (before != before))
     return same
+
+
+def row_order(unit: Ints, time: Floats, *further: NDArray[Any]) -> Ints:
+    """Sorts by each column in turn. Only ties pay for the further ones."""
+    order = np.lexsort((time, unit))
+    tied = repeats(unit[order], time[order])
+    tied[:-1] |= tied[1:]
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([column[rows] for column in (*further[::-1], time, unit)])]
+    return order
 
 
 def natural_key(text: str) -> tuple[list[str | int], str]:

@@ -54,13 +54,13 @@ class Cells:
 
     def texts(self, header: str, longest: int | None = LONGEST_NAME) -> tuple[list[str], Ints]:
         """The distinct texts, and each row's index among them."""
-        texts, codes = factorize(self.grid.cells[header])
-        guarded = self.grid.report.format == "text"
-        plain = [_plain(text, guarded) for text in texts]
-        if plain != texts:
-            texts, merged = factorize(objects(plain))
+        texts, codes = self.grid.coded(header)
+        together = "\0".join(["", *texts])
+        guarded = self.grid.report.format == "text" and ("\0=" in together or "\0'" in together)
+        if guarded or not together.isascii():
+            texts, merged = factorize(objects(_plain(text, guarded) for text in texts))
             codes = merged[codes]
-        if longest:
+        if longest and max(map(len, texts), default=0) > longest:
             too_long = np.array([len(text) > longest for text in texts], dtype=bool)[codes]
             message = f"is longer than {longest} characters. Shorten it, or use another column."
             self.reject(too_long, header, lambda cell: f"{cell} {message}")
@@ -145,8 +145,9 @@ class Cells:
 def has_value(cells: Texts, among: Bools) -> Bools:
     """Those `among` the rows whose cell is neither empty nor a word for "no value"."""
     found = among & (cells != "")
-    texts, codes = factorize(cells[found])
-    found[found] = np.array([text.casefold() not in NO_VALUE for text in texts], dtype=bool)[codes]
+    short = np.flatnonzero(found & (np.strings.str_len(cells) <= max(map(len, NO_VALUE))))
+    texts, codes = factorize(cells[short])
+    found[short] = np.array([text.casefold() not in NO_VALUE for text in texts], dtype=bool)[codes]
     return found
 
 

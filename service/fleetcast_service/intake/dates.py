@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetcast_service.intake.arrays import Floats, Ints, Texts, factorize
+from fleetcast_service.intake.arrays import TEXT, Floats, Ints, Texts, factorize
 from fleetcast_service.intake.findings import quoted
 from fleetcast_service.intake.options import FIRST_DAY, LAST_DAY, DateOrder
 from fleetcast_service.problems import Fault, Problem
@@ -103,8 +103,9 @@ def is_date(text: str, serials: bool = False) -> bool:
 
 
 def read_dates(file: str, header: str, rows: Ints, cells: Texts) -> DateColumn:
-    texts, codes = factorize(cells)
-    notes, day_texts = set(), []
+    to_the_hour, has_minutes = _to_the_hour(cells)
+    texts, codes = factorize(to_the_hour)
+    notes, day_texts = {"clock"} if has_minutes else set(), []
     for text in texts:
         day_text, has_clock = _without_clock(text)
         day_texts.append(day_text)
@@ -151,6 +152,19 @@ def settle_order(columns: Sequence[DateColumn], habit: DateOrder | None) -> Date
         return habit
     places = " ".join(f"{fault.file}, row {fault.row}: {fault.message}" for fault in faults)
     raise Problem(422, "ambiguous-dates", f"{places} {advice}", faults)
+
+
+def _to_the_hour(cells: Texts) -> tuple[Texts, bool]:
+    """Makes few distinct texts of many timestamps. Also says whether that dropped anything."""
+    if not (np.strings.find(cells, ":") >= 0).any():
+        return cells, False
+    hours, _, rest = np.strings.partition(cells, np.array(":", dtype=TEXT))
+    endings, codes = factorize(rest)
+    tried = [_without_clock(f"2000-01-01 00:{ending}") for ending in endings]
+    is_clock = np.array([day == "2000-01-01" for day, _ in tried])[codes]
+    shortened = hours + ":00"
+    shortened[~is_clock] = cells[~is_clock]
+    return shortened, any(has_clock for _, has_clock in tried)
 
 
 def _without_clock(text: str) -> tuple[str, bool]:

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
-from fleetcast_service.intake.arrays import TEXT, Bools, Ints, Texts
+from fleetcast_service.intake.arrays import TEXT, Bools, Ints, Texts, factorize
 from fleetcast_service.intake.findings import Findings, Source, counted, quoted
 from fleetcast_service.intake.limits import IntakeLimits
 from fleetcast_service.intake.options import Habits, UploadOptions
@@ -15,7 +16,8 @@ from fleetcast_service.intake.report import FileReport
 Batch = tuple[Sequence[int], list[list[str]]]  # row numbers and rows
 
 SAMPLE_ROWS = 5
-_PADDING = " \t\r\n\v\f\x1a\x85\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_INVISIBLE = "\x1a\u200b\u200e\u200f\ufeff"
+_PADDING = f" \t\r\n\xa0\u2009\u202f\u3000{_INVISIBLE}"
 _RULE = re.compile(r"[-=_:+| ]*")
 _TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?\b.*|sum|summe|gesamt(?:summe)?", re.IGNORECASE)
 _LONGEST_FOOTER = 6
@@ -44,10 +46,21 @@ class Grid:
     cells: dict[str, Texts]  # by header
     nameless: set[str] = field(default_factory=set)  # the headers that we made up
     typed: set[str] = field(default_factory=set)  # columns whose numbers were stored as numbers
+    _coded: dict[str, tuple[list[str], Ints]] = field(default_factory=dict)
 
     @property
     def dialect(self) -> str:
         return self.report.delimiter or self.report.format
+
+    def coded(self, header: str) -> tuple[list[str], Ints]:
+        """A column's distinct texts, and each row's index among them."""
+        if header not in self._coded:
+            self._coded[header] = factorize(self.cells[header])
+        return self._coded[header]
+
+    def clear(self) -> None:
+        """Gives back the memory of the cells."""
+        self.cells, self._coded = {}, {}
 
     def keep(self, rows: Bools) -> None:
         if not rows.all():
@@ -61,8 +74,12 @@ class Grid:
         self.report.sample = [[cell[:200] for cell in row] for row in zip(*first, strict=True)]
 
 
-def trimmed(cells: Sequence[str] | Sequence[Sequence[str]]) -> Texts:
-    return np.strings.strip(np.array(cells, dtype=TEXT), _PADDING)
+def trimmed(cells: Iterable[str]) -> Texts:
+    texts = list(map(str.strip, cells))
+    together = "".join(texts)
+    if any(mark in together for mark in _INVISIBLE):
+        texts = [text.strip(_PADDING) for text in texts]
+    return np.array(texts, dtype=TEXT)  # not fromiter, which corrupts long texts in NumPy 2.4
 
 
 def is_rule(row: Sequence[str]) -> bool:
@@ -84,7 +101,7 @@ def build_grid(
         limits.check_shape(source.file, seen + len(rows) - rows.count([]), width)
         if set(map(len, rows)) != {width}:
             row_numbers, rows = _fit_to_width(reader, report, source, row_numbers, rows, width)
-        block = trimmed(rows).reshape(-1, width)
+        block = trimmed(chain.from_iterable(rows)).reshape(-1, width)
         lengths = np.strings.str_len(block).max(axis=1)
         if (lengths > limits.max_cell_length).any():
             raise limits.long_cell(source.file, row_numbers[int(lengths.argmax())])

@@ -1,9 +1,9 @@
-"""Tables in JSON, read a row at a time so that a million objects never exist at once."""
+"""Tables in JSON, read in pieces so that a million objects never exist at once."""
 
 import json
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,17 @@ from fleetcast_service.problems import Fault, Problem, invalid_field
 
 _SPACE = re.compile(r"[ \t\r\n]*")
 _ROWS_AT_ONCE = 10_000
+_CHARACTERS_AT_ONCE = 2**17
 _PLAIN = {str, type(None)}
 _ROW_DEPTH = 3  # a row is an object, in a list, in the body
 
 
 class _RepeatedKey(ValueError):
     pass
+
+
+def _is_storable(text: str) -> bool:
+    return "\0" not in text and (text.isascii() or not re.search("[\ud800-\udfff]", text))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -82,10 +87,13 @@ class JsonText:
         parts: dict[str, list[Texts]] = {}
         size = 0
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
-            for at, row in enumerate(batch):
-                if type(row) is not dict or not _PLAIN.issuperset(map(type, row.values())):
-                    batch[at] = self._flat(report.file, size + at + 1, row, _ROW_DEPTH)
-            keys = dict.fromkeys([*parts, *(key for row in batch for key in row)])
+            is_flat = set(map(type, batch)) == {dict} and _PLAIN.issuperset(
+                map(type, chain.from_iterable(map(dict.values, batch)))
+            )
+            if not is_flat:
+                rows_here = enumerate(batch, size + 1)
+                batch = [self._flat(report.file, at, row, _ROW_DEPTH) for at, row in rows_here]
+            keys = dict.fromkeys(chain(parts, *batch))
             self._limits.check_shape(report.file, size + len(batch), len(keys))
             for key in keys:
                 cells = [row.get(key) or "" for row in batch]
@@ -122,17 +130,32 @@ class JsonText:
         longest = max(cells, key=len)
         if len(longest) > self._limits.max_cell_length:
             raise self._limits.long_cell(file, before + cells.index(longest) + 1)
-        unstorable = re.compile("[\0\ud800-\udfff]")
-        if len(key) > 200 or not key.strip() or unstorable.search(key + "".join(cells)):
-            row = next((at for at, cell in enumerate(cells) if unstorable.search(cell)), 0)
+        if len(key) > 200 or not key.strip() or not _is_storable(key + "".join(cells)):
+            row = next((at for at, cell in enumerate(cells) if not _is_storable(cell)), 0)
             message = "Keys need 1 to 200 characters, and no text may hold NUL or a lone surrogate."
             fault = Fault(file=file, row=before + row + 1, column=ascii(key[:60]), message=message)
             raise Problem(422, "invalid-rows", f"{file}, row {fault.row}: {message}", [fault])
 
     def _list(self) -> Iterator[Any]:
         self._expect("[")
+        one_by_one_until = 0
         for _ in self._members("]"):
-            yield self._value()
+            if self._at >= one_by_one_until and (rows := self._many_rows()):
+                yield from rows
+            else:
+                if self._at >= one_by_one_until:
+                    one_by_one_until = self._at + _CHARACTERS_AT_ONCE
+                yield self._value()
+
+    def _many_rows(self) -> list[Any]:
+        """The rows up to a brace some way on; none if that brace turns out not to close a row."""
+        stop = self._text.rfind("}", self._at, self._at + _CHARACTERS_AT_ONCE) + 1
+        try:
+            rows, end = _DECODER.raw_decode(f"[{self._text[self._at : stop]}]")
+        except (ValueError, RecursionError):
+            return []
+        self._at += end - 2 if rows else 0
+        return rows
 
     def _lines(self) -> Iterator[Any]:
         while self._peek():

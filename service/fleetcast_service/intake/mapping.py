@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetcast_service.intake.arrays import Ints, factorize
+from fleetcast_service.intake.arrays import Ints, spread_sample
 from fleetcast_service.intake.dates import is_date
 from fleetcast_service.intake.findings import listed, quoted
 from fleetcast_service.intake.grid import Grid, Reader
@@ -24,7 +24,6 @@ from fleetcast_service.intake.words import END_WORDS, FLAG_HEADERS, FLAGS, RETIR
 from fleetcast_service.problems import Fault
 
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?", re.IGNORECASE)
-_CELLS_SAMPLED = 200
 _MEANINGS = {
     "unit": "names the unit",
     "time": "holds the age (`time`) or the date (`date`)",
@@ -136,7 +135,7 @@ class _Mapper:
         rivals = [own for own in candidates if own != ours[0]]
         if name == "event" and any(self._has_ends(own) for own in rivals):
             return candidates
-        owner = factorize(self.grid.cells[ours[0]])[1] if name == "unit" else self._owner
+        owner = self.grid.coded(ours[0])[1] if name == "unit" else self._owner
         if self.table == "events" and all(self._is_constant(own, owner) for own in rivals):
             return ours
         if self.is_tidy and ours[0] in names:
@@ -264,7 +263,7 @@ class _Mapper:
     @cached_property
     def _owner(self) -> Ints | None:
         unit = self.chosen.get("unit")
-        return factorize(self.grid.cells[unit])[1] if unit else None
+        return self.grid.coded(unit)[1] if unit else None
 
     def _is_constant(self, header: str, owner: Ints | None) -> bool:
         """Whether units have several rows with this cell filled, and always alike."""
@@ -276,9 +275,7 @@ class _Mapper:
         return len(first) < len(units) and bool((cells == cells[first[own]]).all())
 
     def _sample(self, header: str) -> set[str]:
-        filled = np.flatnonzero(self.grid.cells[header] != "")
-        step = len(filled) // _CELLS_SAMPLED + 1
-        return set(self.grid.cells[header][filled[::step]].tolist())
+        return set(spread_sample(self.grid.cells[header]).tolist())
 
     def _holds_dates(self, header: str, serials: bool = False) -> bool:
         sample = self._sample(header)
@@ -297,4 +294,4 @@ class _Mapper:
             return True
         if len(self._sample(header)) > 30:  # free text
             return False
-        return any(word_of(cell) in END_WORDS for cell in factorize(self.grid.cells[header])[0])
+        return any(word_of(cell) in END_WORDS for cell in self.grid.coded(header)[0])

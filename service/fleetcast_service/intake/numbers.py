@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetcast_service.intake.arrays import Bools, Floats, Texts, factorize, nothing
+from fleetcast_service.intake.arrays import Bools, Floats, Texts, factorize, nothing, spread_sample
 from fleetcast_service.intake.findings import quoted
 from fleetcast_service.intake.grid import Grid, Reader
 from fleetcast_service.intake.options import DecimalMark
@@ -55,18 +55,24 @@ class NumberColumn:
 
 def read_numbers(header: str, cells: Texts, typed: bool, money: bool = False) -> NumberColumn:
     """With `typed`, a plain number such as 1.234 came from a program and is not in doubt."""
-    if (under := _plain_numbers(cells, typed)) is not None:
-        return NumberColumn(header, cells, under)
-    texts, codes = factorize(cells)
-    values, currencies = [], set()
-    for text in texts:
+    texts, currencies = cells, set()
+    signs = map(_CURRENCY.search, spread_sample(cells).tolist() if money else [])
+    if usual := next(filter(None, signs), None):
+        currencies.add(usual[0])
+        texts = np.strings.strip(np.strings.replace(cells, usual[0], "", 1))
+    under, is_plain = _plain_numbers(texts, typed)
+
+    others = np.flatnonzero(~is_plain & (cells != ""))
+    distinct, codes = factorize(cells[others])
+    values = []
+    for text in distinct:
         if money and (sign := _CURRENCY.search(text)):
-            currencies.add(_SAME_CURRENCY.get(sign[0], sign[0]))
+            currencies.add(sign[0])
             text = text[: sign.start()] + text[sign.end() :]
         point, comma = _number(text, ".", money), _number(text, ",", money)
         values.append((point, point if typed and "," not in text and point == point else comma))
-    points, commas = np.array(values).reshape(-1, 2)[codes].T
-    return NumberColumn(header, cells, {".": points, ",": commas}, currencies)
+    under["."][others], under[","][others] = np.array(values).reshape(-1, 2)[codes].T
+    return NumberColumn(header, cells, under, {_SAME_CURRENCY.get(own, own) for own in currencies})
 
 
 def settle_mark(
@@ -116,30 +122,26 @@ def settle_mark(
     raise Problem(422, "ambiguous-numbers", f"{place}: {message}", [fault])
 
 
-def _plain_numbers(cells: Texts, typed: bool) -> dict[DecimalMark, Floats] | None:
-    """Without a loop, for a column whose every cell is empty or as a program writes numbers."""
-    filled = cells != ""
-    texts = cells[filled]
-    mark: DecimalMark = "," if (np.strings.find(texts, ",") >= 0).any() else "."
-    if (np.strings.lstrip(texts, f"0123456789eE+-{mark}") != "").any():
-        return None
+def _plain_numbers(cells: Texts, typed: bool) -> tuple[dict[DecimalMark, Floats], Bools]:
+    """Without a loop, the cells that are digits with at most one mark, and which those are."""
+    sample = "".join(spread_sample(cells).tolist())
+    mark: DecimalMark = "," if sample.count(",") > sample.count(".") else "."
+    place, length = np.strings.find(cells, mark), np.strings.str_len(cells)
+    pointed = np.strings.replace(cells, ",", ".", 1) if mark == "," else cells
+    is_plain = np.strings.isdecimal(np.strings.replace(cells, mark, "", 1)) & (length <= 100)
     values = nothing(len(cells))
-    try:
-        with np.errstate(over="ignore"):
-            pointed = np.strings.replace(texts, ",", ".") if mark == "," else texts
-            values[filled] = pointed.astype(np.float64)
-    except ValueError:
-        return None
+    values[is_plain] = (pointed if is_plain.all() else pointed[is_plain]).astype(np.float64)
     if typed and mark == ".":
-        return {".": values, ",": values}
-    digits = np.strings.lstrip(cells, "+-")
-    place = np.strings.find(digits, mark)
-    groups = (place >= 1) & (place <= 3) & (np.strings.str_len(digits) == place + 4)
-    groups &= ~np.strings.startswith(digits, "0") & (np.strings.find(digits, "e") < 0)
-    groups &= np.strings.find(digits, "E") < 0
+        return {".": values, ",": values.copy()}, is_plain
+    groups = (
+        (place >= 1)
+        & (place <= 3)
+        & (length == place + 4)
+        & (values >= 10.0 ** (place.clip(1, 3) - 1))
+    )
     otherwise = np.where(place < 0, values, np.nan)
     otherwise[groups] = np.round(values[groups] * 1000)
-    return {mark: values, "," if mark == "." else ".": otherwise}
+    return {mark: values, "," if mark == "." else ".": otherwise}, is_plain
 
 
 def _number(text: str, mark: DecimalMark, money: bool) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from fleetcast_service.intake.arrays import factorize
+from fleetcast_service.intake.arrays import spread_sample
 from fleetcast_service.intake.cells import Cells, has_value
 from fleetcast_service.intake.dates import DateColumn, read_dates, settle_order
 from fleetcast_service.intake.files import File, is_document, read_document, read_table, unpacked
@@ -22,7 +22,6 @@ from fleetcast_service.intake.report import FileReport, UploadRefusal
 from fleetcast_service.intake.tables import read_events, read_readings, read_unit_column, read_units
 from fleetcast_service.intake.upload import EventRows, Upload
 from fleetcast_service.problems import Fault, Problem, invalid_field
-from fleetcast_service.web.errors import invalid_request
 
 _DATE_NOTES = {
     "clock": (
@@ -87,6 +86,9 @@ def _validated(options: Mapping[str, Any]) -> UploadOptions:
     try:
         return UploadOptions.model_validate(options)
     except ValidationError as error:
+        # Late, as it brings in FastAPI, which an upload's own process otherwise does without.
+        from fleetcast_service.web.errors import invalid_request
+
         raise invalid_request(error.errors(), within="options") from None
 
 
@@ -153,7 +155,7 @@ def _typed(reader: Reader, grids: dict[TableName, Grid], precedent: Precedent | 
         if len(marks) == 1:
             upload.habits.decimals[grid.dialect] = marks.pop()
         _note_unused(reader, grid)
-        grid.cells.clear()
+        grid.clear()
     upload.unit_names = list(numbers)
     return upload
 
@@ -167,7 +169,7 @@ def _map_all(
         questions += map_columns(reader, grid, hints)
         headers = grid.source.headers
         if table == "events" and not questions:
-            names = set(factorize(grid.cells[headers["unit"]])[0]) if len(grids) > 1 else set()
+            names = set(grid.coded(headers["unit"])[0]) if len(grids) > 1 else set()
             age_unit = time_unit_of(headers.get("time", "")) or reader.options.time_unit
             hints = EventHints(names, hints.dated or "date" in headers, age_unit or hints.age_unit)
     for key, header in reader.options.columns.items():
@@ -193,10 +195,9 @@ def _date_columns(grid: Grid, hints: EventHints) -> dict[str, DateColumn]:
             continue
         cells, file = grid.cells[header], grid.source.file
         if name not in ("date", "in_service"):
-            filled = np.flatnonzero(cells != "")
-            sample = cells[filled[:: len(filled) // 200 + 1]]
+            sample = spread_sample(cells)
             sample = sample[has_value(sample, np.ones(len(sample), dtype=bool))]
-            tried = read_dates(file, header, filled, sample)
+            tried = read_dates(file, header, grid.rows, sample)
             is_date = ~(np.isnan(tried.dmy) & np.isnan(tried.mdy))
             is_number = np.strings.lstrip(sample, "0123456789.,") == ""
             is_number &= np.strings.count(sample, ".") < 2

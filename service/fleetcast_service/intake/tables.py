@@ -13,12 +13,12 @@ from fleetcast_service.intake.words import (
     END_WORDS,
     FLAG_HEADERS,
     FLAGS,
-    NO_VALUE,
     RETIRED_WORDS,
     word_of,
 )
 
 _MOST_IN_A_ROW = 10**9
+_ROWS_GLANCED_AT = 20_000
 
 
 def read_unit_column(cells: Cells, numbers: dict[str, int]) -> Ints:
@@ -57,8 +57,8 @@ def read_events(
         rows.count = np.where(np.isnan(count) | bad, 1, count).astype(np.int64)
     if header := cells.headers.get("id"):
         ids, codes = cells.texts(header)
-        rows.id = objects(None if text.casefold() in NO_VALUE else text for text in ids)[codes]
-        rows.id[~happened] = None
+        rows.id = objects(ids)[codes]
+        rows.id[~cells.filled(header, happened)] = None
     return rows, types
 
 
@@ -84,7 +84,7 @@ def read_units(cells: Cells, unit: Ints, attributes: Collection[str] | None) -> 
     for header in _spare_headers(cells):
         known = next((name for name in attributes or () if same_header(name, header)), None)
         is_certain = known is not None or report.table == "units"
-        if not is_certain and attributes is not None:
+        if not is_certain and (attributes is not None or _varies_early(cells, unit, header)):
             continue
         texts, codes = cells.texts(header, longest=None)
         values = np.where(
@@ -210,6 +210,14 @@ def _retired(cells: Cells) -> Floats:
 def _spare_headers(cells: Cells) -> list[str]:
     taken = {*cells.headers.values(), *cells.grid.nameless}
     return [header for header in cells.grid.cells if header not in taken]
+
+
+def _varies_early(cells: Cells, unit: Ints, header: str) -> bool:
+    """Spares a column of free text the full look."""
+    head = cells.grid.cells[header][:_ROWS_GLANCED_AT]
+    rows = np.flatnonzero(cells.good[:_ROWS_GLANCED_AT] & (head != ""))
+    pairs = set(zip(unit[rows].tolist(), head[rows].tolist(), strict=True))
+    return len(cells) > _ROWS_GLANCED_AT and len(pairs) > len(set(unit[rows].tolist()))
 
 
 def _holds_numbers(cells: Cells, header: str) -> bool:
