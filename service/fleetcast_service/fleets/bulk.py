@@ -42,7 +42,8 @@ def _insert(
     size: int,
 ) -> None:
     marks = f"({','.join([*(str(int(own)) for own in constants.values()), *'?' * len(columns)])})"
-    insert = f"INSERT INTO {table.name} ({_quoted([*constants, *columns])}) VALUES "
+    # OR FAIL spares a journal for each statement; the whole transaction rolls back anyway.
+    insert = f"INSERT OR FAIL INTO {table.name} ({_quoted([*constants, *columns])}) VALUES "
     usual_cache = connection.exec_driver_sql("PRAGMA cache_size").scalar_one()
     # Ids arrive in no order, so their index is written all over.
     connection.exec_driver_sql(f"PRAGMA cache_size = -{_SQLITE_CACHE_KB}")

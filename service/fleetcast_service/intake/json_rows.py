@@ -108,7 +108,7 @@ class JsonText:
         return grid
 
     def _flat(self, file: str, number: int, row: Any, depth: int) -> dict[str, str | None]:
-        """Nested objects become columns such as `asset.id`."""
+        """Nested objects become columns such as `asset.id`; those of our own replies, plain ones."""
         if depth > self._limits.max_json_depth:
             raise self._too_deep()
         if type(row) is not dict:
@@ -118,7 +118,7 @@ class JsonText:
         flat: dict[str, str | None] = {}
         for key, value in row.items():
             if type(value) in (dict, list):
-                prefix = "" if key == "attributes" else f"{key}."
+                prefix = "" if key in ("attributes", "values") else f"{key}."
                 inner = dict(enumerate(value, 1)) if type(value) is list else value
                 cells = self._flat(file, number, inner, depth + 1)
                 flat = {f"{prefix}{name}": cell for name, cell in cells.items()} | flat
