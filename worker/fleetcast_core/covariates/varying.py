@@ -32,15 +32,7 @@ class Series:
 
     def before(self, offsets: Ints, ages: Floats) -> Floats:
         """The raw value just before each age, so that no event is explained by its own reading."""
-        readings, unit = self.readings, owners_of(offsets)
-        first, last = readings.offsets[unit], readings.offsets[unit + 1] - 1
-        following = ragged.search(readings.offsets, readings.time, offsets, ages, False)
-        earlier, later = np.maximum(following - 1, first), np.minimum(following, last)
-        if self.covariate.interpolation == "step":
-            return readings.value[earlier]
-        gap = readings.time[later] - readings.time[earlier]
-        along = np.divide(ages - readings.time[earlier], gap, np.zeros(len(gap)), where=gap > 0)
-        return readings.value[earlier] + along * (readings.value[later] - readings.value[earlier])
+        return interpolated(self.readings, offsets, ages, self.covariate.interpolation == "linear")
 
     def cuts(self) -> Actions:
         """The readings' ages and, under `linear`, enough between them for an exact integral."""
@@ -59,6 +51,18 @@ class Series:
             np.divide(np.expm1(along * growth), np.expm1(growth), along, where=growth != 0)
         ages = time[row] + along * (time[following] - time)[row]
         return Actions(starts[self.readings.offsets], ages)
+
+
+def interpolated(readings: Readings, offsets: Ints, ages: Floats, joined: bool) -> Floats:
+    unit = owners_of(offsets)
+    first, last = readings.offsets[unit], readings.offsets[unit + 1] - 1
+    following = ragged.search(readings.offsets, readings.time, offsets, ages, False)
+    earlier, later = np.maximum(following - 1, first), np.minimum(following, last)
+    if not joined:
+        return readings.value[earlier]
+    gap = readings.time[later] - readings.time[earlier]
+    along = np.divide(ages - readings.time[earlier], gap, np.zeros(len(gap)), where=gap > 0)
+    return readings.value[earlier] + along * (readings.value[later] - readings.value[earlier])
 
 
 def series_of(fleet: Fleet, covariate: Covariate) -> tuple[Series, list[Notice]]:

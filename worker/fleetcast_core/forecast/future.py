@@ -63,9 +63,17 @@ class Future:
     factor: Floats  # on the trend
     covariates: Mapping[str, Floats] = field(default_factory=dict)  # raw; else the last reading
     actions: Schedule | None = None
+    paces: Mapping[str, Floats] = field(default_factory=dict)  # (units, columns): how meters rise
 
-    def with_covariate(self, name: str, values: Floats) -> "Future":
-        return replace(self, covariates={**self.covariates, name: values})
+    def with_covariate(self, name: str, values: Floats, pace: Floats | None = None) -> "Future":
+        """Values that replace earlier ones change the pace by as much as they depart from them."""
+        if pace is None and name in self.paces:
+            middles = self.steps - np.diff(self.steps, prepend=0) / 2
+            pace = self.paces[name] + (values - self.covariates[name]) @ middles / (
+                middles @ middles
+            )
+        paces = self.paces if pace is None else {**self.paces, name: pace}
+        return replace(self, covariates={**self.covariates, name: values}, paces=paces)
 
     def with_actions(self, actions: Schedule) -> "Future":
         return replace(self, actions=actions.merged(self.actions))

@@ -95,39 +95,25 @@ class Unplanned:
 
 
 class Scheduled:
-    """Lognormal amounts of use, read off each lane's meter."""
+    """Lognormal amounts of use, at each lane's pace."""
 
     def __init__(self, plan: ServicePlan, parameters: Floats, future: Future, lanes: Lanes) -> None:
-        self._plan, self._lanes, units = plan, lanes, len(lanes.units)
-        frame, columns = lanes.frame, len(lanes.draw)
-        drawn = parameters[lanes.draw % len(parameters)]
-        self._location, self._sigma = np.tile(drawn.T, units)
-        begin, now = frame.begin[lanes.rows, None, None], plan.reached[lanes.rows, None, None]
-        middles = future.steps - np.diff(future.steps, prepend=0) / 2
-        offsets = np.maximum(np.concatenate([[0], middles, [frame.horizon]]), begin)
-        if plan.meter:
-            values = future.covariates[plan.meter.covariate.name]
-            meter = np.empty((units, columns, offsets.shape[2]))
-            meter[:, :, :1], meter[:, :, 1:-1] = now, values
-            meter[:, :, -1] = 1.5 * meter[:, :, -2] - 0.5 * meter[:, :, -3]
-            meter = np.maximum.accumulate(meter, axis=2)
-        else:
-            meter = np.repeat(now + offsets - begin, columns, axis=1)
-        self._meter = meter.reshape(len(lanes), -1)
-        self._offsets = np.repeat(offsets[:, 0], columns, axis=0)
-        began = np.repeat(plan.counted_from[lanes.rows], columns)
+        self._plan, self._lanes, shape = plan, lanes, (len(lanes.units), len(lanes.draw))
+        self._location, self._sigma = np.tile(parameters[lanes.draw % len(parameters)].T, shape[0])
+        pace = future.paces[plan.meter.covariate.name] if plan.meter else 1.0
+        self._pace = np.broadcast_to(pace, shape).ravel().clip(1e-100)
+        begin, used = (np.repeat(x[lanes.rows], shape[1]) for x in (lanes.frame.begin, plan.used))
         self.due = np.empty(len(lanes))
-        self._draw(np.arange(len(lanes)), began, self._meter[:, 0] - began, 0)
+        self._draw(np.arange(len(lanes)), begin, used, 0)
 
     def replaced(self, lanes: Ints, offset: Floats, by_me: Bools, number: int) -> None:
         if not self._plan.restarts:
             lanes, offset = lanes[by_me], offset[by_me]
-        began = _along(self._offsets[lanes], self._meter[lanes], offset)
-        self._draw(lanes, began, np.zeros(len(lanes)), number)
+        self._draw(lanes, offset, np.zeros(len(lanes)), number)
 
-    def _draw(self, lanes: Ints, began: Floats, used: Floats, number: int) -> None:
+    def _draw(self, lanes: Ints, offset: Floats, used: Floats, number: int) -> None:
         location, sigma = self._location[lanes], self._sigma[lanes]
         lasted = special.log_ndtr((location - np.log(np.maximum(used, 1e-300))) / sigma)
         tail = lasted + np.log(_uniforms(self._lanes, "scheduled", number)[lanes])
-        target = began + np.exp(location - sigma * special.ndtri_exp(tail))
-        self.due[lanes] = _along(self._meter[lanes], self._offsets[lanes], target)
+        left = np.exp(location - sigma * special.ndtri_exp(tail)) - used
+        self.due[lanes] = offset + left.clip(0) / self._pace[lanes]

@@ -17,6 +17,7 @@ from fleetcast_core.fitting.segments import Segments
 from fleetcast_core.fitting.smooth import SmallFit
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.layout import END, NOTHING, REPLACEMENT
+from fleetcast_core.usage.futures import model_of
 
 _LEAST_SIGMA = 0.005  # a plan that is kept exactly would have no maximum
 
@@ -27,8 +28,7 @@ class ServicePlan:
 
     meter: Series | None
     restarts: bool  # whether an unplanned replacement sets the count of use back too
-    counted_from: Floats  # each unit's reading when its present count began
-    reached: Floats  # and at its end
+    used: Floats  # each unit's count at its end
     fit: SmallFit
     start: Floats
 
@@ -66,7 +66,8 @@ def _fit(fleet: Fleet, meter: Series | None, restarts: bool) -> ServicePlan:
         spells = spells.cut(fleet.subsystem.offsets, fleet.subsystem.time, NOTHING)
     planned = fleet.scheduled_subsystem
     spells = spells.cut(planned.offsets, planned.time, REPLACEMENT)
-    reached = meter.before(spells.offsets, spells.end) if meter else spells.end
+    usage = model_of(fleet, meter) if meter else None
+    reached = usage.behind(spells.offsets, spells.end) if usage else spells.end
     began = np.roll(reached, 1)
     began[spells.offsets[:-1]] = 0.0
     log_use = np.log(np.maximum(reached - began, 1e-3 * np.abs(reached).max() or 1e-3))
@@ -80,7 +81,7 @@ def _fit(fleet: Fleet, meter: Series | None, restarts: bool) -> ServicePlan:
     start = np.array([exact.mean(), np.log(max(exact.std(), 0.05))])
     last = spells.offsets[1:] - 1
     fit = SmallFit.climb(loglik, start)
-    return ServicePlan(meter, restarts, began[last], reached[last], fit, start)
+    return ServicePlan(meter, restarts, (reached - began)[last], fit, start)
 
 
 def _sigma(coordinate: Floats) -> Floats:

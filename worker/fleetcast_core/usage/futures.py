@@ -58,12 +58,14 @@ class FutureReadings:
             held = ages < readings.time[latest, None] + self._gaps[own, None]
             ages = ages - self._gaps[own, None] / 2
         ages = np.maximum(ages, readings.time[latest, None])
-        values = self.model.ahead(self.parameters, lanes, ages, key_for(frame.seed, name) // 2)
+        values, pace = self.model.ahead(
+            self.parameters, lanes, ages, key_for(frame.seed, name) // 2
+        )
         unit, step = np.nonzero(held)
         values[unit, :, step] = readings.value[latest[unit], None]
         if len(cuts) < len(future.steps):
             values = values[:, :, np.searchsorted(cuts, future.steps)]
-        return future.with_covariate(name, values)
+        return future.with_covariate(name, values, pace)
 
     @cached_property
     def _gaps(self) -> Floats:

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 from fleetcast_core import streams
-from fleetcast_core.arrays import Floats
+from fleetcast_core.arrays import Floats, Ints, owners_of
+from fleetcast_core.covariates.varying import interpolated
 from fleetcast_core.fitting.results import Estimate
 from fleetcast_core.fleet import Readings
 from fleetcast_core.forecast.future import Lanes
@@ -80,8 +81,10 @@ class Increments:
         )
         return np.array([self.rate, self.dispersion]) * np.exp(noise * self._errors)
 
-    def ahead(self, parameters: Floats, lanes: Lanes, ages: Floats, key: int) -> Floats:
-        """Readings at `ages`, which are (units, steps), given each unit's past ones."""
+    def ahead(
+        self, parameters: Floats, lanes: Lanes, ages: Floats, key: int
+    ) -> tuple[Floats, Floats]:
+        """Readings at `ages`, which are (units, steps), given the past; and each lane's rate."""
         rate, dispersion = parameters[lanes.draw % len(parameters)].T
         units, latest = np.asarray(lanes.units), self.readings.offsets[1:][lanes.rows] - 1
         strength = 1 + (self.rate / self.rate_sd) ** 2 if self.rate else 2.0
@@ -92,7 +95,21 @@ class Increments:
         spans = np.diff(ages, prepend=self.readings.time[latest, None]).clip(1e-100)[:, None]
         noise = streams.normals(key + 1, units, lanes.stream, ages.shape[1])
         gains = _of_mean_one(noise, dispersion[:, None] / spans) * spans
-        return self.readings.value[latest, None, None] + rates[:, :, None] * gains.cumsum(axis=2)
+        gained = rates[:, :, None] * gains.cumsum(axis=2)
+        return self.readings.value[latest, None, None] + gained, rates
+
+    def behind(self, offsets: Ints, ages: Floats) -> Floats:
+        """The meter at each unit's past `ages`: between readings, or beyond them at its rate."""
+        readings, unit = self.readings, owners_of(offsets)
+        first, last = (
+            readings.time[readings.offsets[unit]],
+            readings.time[readings.offsets[unit + 1] - 1],
+        )
+        rates = np.divide(
+            self.gained, self.elapsed, np.full(len(self.gained), self.rate), where=self.elapsed > 0
+        )
+        beyond = ages - ages.clip(first, last)
+        return interpolated(readings, offsets, ages, joined=True) + rates[unit] * beyond
 
     @property
     def _errors(self) -> tuple[float, float]:

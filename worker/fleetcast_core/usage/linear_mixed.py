@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fleetcast_core import streams
-from fleetcast_core.arrays import Floats
+from fleetcast_core.arrays import Floats, Ints, owners_of
 from fleetcast_core.fitting.results import Estimate
 from fleetcast_core.fitting.smooth import SmallFit
 from fleetcast_core.fleet import Readings
@@ -58,8 +58,10 @@ class LinearMixed:
         points = fit.draws(log_prior, self._start, count, seed) if count else fit.mode[None]
         return np.column_stack(self._values(points))
 
-    def ahead(self, parameters: Floats, lanes: Lanes, ages: Floats, key: int) -> Floats:
-        """Readings at `ages`, which are (units, steps), given each unit's past ones."""
+    def ahead(
+        self, parameters: Floats, lanes: Lanes, ages: Floats, key: int
+    ) -> tuple[Floats, Floats]:
+        """Readings at `ages`, which are (units, steps), given the past; and each lane's slope."""
         slope, slope_sd, noise_sd = parameters[lanes.draw % len(parameters)].T
         weight, own_slope = self.weight[lanes.rows, None], self.own_slope[lanes.rows, None]
         units = np.asarray(lanes.units)
@@ -69,7 +71,12 @@ class LinearMixed:
         values = streams.normals(key + 1, units, lanes.stream, ages.shape[1])
         values *= noise_sd[:, None]
         values += slopes[:, :, None] * ages[:, None]
-        return values
+        return values, slopes
+
+    def behind(self, offsets: Ints, ages: Floats) -> Floats:
+        """The meter at each unit's past `ages`, without its noise."""
+        slopes = np.where(self.weight > 0, self.own_slope, self.typical)
+        return slopes[owners_of(offsets)] * ages
 
     def _values(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         slope, log_slope_sd, log_noise_sd = points.T
