@@ -1,0 +1,16 @@
+"""Simulated fleets that owe nothing to the core's own simulation."""
+
+import numpy as np
+
+from fleetcast_core.arrays import offsets_from_sizes
+from fleetcast_core.fleet import Fleet
+
+
+def power_law_fleet(units, seed, shape=1.5, scale=205.0, factors=1.0):
+    """Ends uniform on 500 to 1,500 and, by default, about 11 events a unit."""
+    rng = np.random.default_rng(seed)
+    ends = rng.uniform(500, 1500, units)
+    counts = rng.poisson(factors * (ends / scale) ** shape)
+    unit = np.repeat(np.arange(units), counts)
+    ages = ends[unit] * rng.random(len(unit)) ** (1 / shape)
+    return Fleet.from_arrays(offsets_from_sizes(counts), ages[np.lexsort((ages, unit))], ends)
