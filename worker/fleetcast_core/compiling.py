@@ -21,6 +21,7 @@ from numba.core.typing import Signature
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_POINTERS: dict[Any, Any] = {}
 _IMPORT = re.compile(r"^from fleetcast_core([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -108,10 +109,11 @@ def higher_order(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-@cache
 def pointer_to(function: Any, signature: Signature) -> Any:
     """A kernel as a value, for a parameter of type `FunctionType(signature)`."""
-    return CompileResultWAP(function.get_compile_result(signature))
+    if function not in _POINTERS:  # a kernel has one signature, and that is slow to hash
+        _POINTERS[function] = CompileResultWAP(function.get_compile_result(signature))
+    return _POINTERS[function]
 
 
 @cache

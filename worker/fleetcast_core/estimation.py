@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fleetcast_core.arrays import Floats
+from fleetcast_core.competing import api as competing
 from fleetcast_core.fitting import bayes
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import Maximum, maximum_of
@@ -33,6 +34,8 @@ def fit(
 ) -> Fit:
     """Estimates with intervals at `level`. Raises `Unsuitable` where there is no sound answer."""
     runner = runner or Runner()
+    if model.family == "competing_risks":
+        return competing.fit(fleet, model, level=level, draws=draws, seed=seed, runner=runner)
     likelihood = Likelihood(fleet, model)
     found, _ = estimate(likelihood, level, draws, seed, runner.part(0, 0.8))
     return _with_side_models(found, likelihood, level, runner)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetcast_core.arrays import Arrays
+from fleetcast_core.competing import api as competing
 from fleetcast_core.ensemble.auto import automatic
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import maximum_of
@@ -34,6 +35,8 @@ def predictor_for(
     """Fits `model`, or carries the parameters of an `earlier` fit of it over to `fleet`."""
     if model.family in ("auto", "recent_level"):
         return automatic(fleet, model, needs)
+    if model.family == "competing_risks":
+        return competing.predictor(fleet, model, needs, earlier)
     likelihood = Likelihood(fleet, model)
     if earlier and earlier.draws:
         return single.from_stored(likelihood, earlier.draws, needs)

@@ -8,8 +8,7 @@ import numpy as np
 from fleetcast_core import ragged, streams
 from fleetcast_core.arrays import Floats, Ints
 from fleetcast_core.fleet import Fleet
-from fleetcast_core.forecast.marks import _categories as categories
-from fleetcast_core.forecast.marks import _uniforms as event_uniforms
+from fleetcast_core.forecast.marks import categories, event_uniforms
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.source import Batch, Expected, Frame, Source
 

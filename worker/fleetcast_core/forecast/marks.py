@@ -30,7 +30,9 @@ class TypeShares:
     def draw(self, batch: Batch) -> Ints:
         if self.shares.shape[1] == 1:
             return np.zeros(len(batch.path), dtype=np.int64)
-        return _categories(self.running, batch.path, _uniforms(self.key, batch.unit, batch.path))
+        return categories(
+            self.running, batch.path, event_uniforms(self.key, batch.unit, batch.path)
+        )
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Costs:
         return self.factor * sums / np.diff(self.offsets)
 
     def draw(self, batch: Batch, types: Ints) -> Floats:
-        picks = _uniforms(self.key, batch.unit, batch.path) * np.diff(self.offsets)[types]
+        picks = event_uniforms(self.key, batch.unit, batch.path) * np.diff(self.offsets)[types]
         costs = self.observed[self.offsets[types] + picks.astype(np.int64)]
         return costs * self.factor[batch.path % len(self.factor), types]
 
@@ -93,7 +95,7 @@ def _variation(costs: Floats) -> float:
 
 
 @kernel
-def _uniforms(key: int, unit: Ints, path: Ints) -> Floats:
+def event_uniforms(key: int, unit: Ints, path: Ints) -> Floats:
     """One for each event, fixed by its unit, its path and its rank there."""
     out, rank = np.empty(len(unit)), 0
     for event in range(len(unit)):
@@ -104,7 +106,7 @@ def _uniforms(key: int, unit: Ints, path: Ints) -> Floats:
 
 
 @kernel
-def _categories(running: Floats, path: Ints, uniforms: Floats) -> Ints:
+def categories(running: Floats, path: Ints, uniforms: Floats) -> Ints:
     out = np.empty(len(path), dtype=np.int64)
     for event in range(len(path)):
         draw, low, high = path[event] % len(running), 0, running.shape[1] - 1

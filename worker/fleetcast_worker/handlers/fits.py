@@ -1,5 +1,6 @@
 """The `fits` analysis."""
 
+from fleetcast_core.competing import api as competing
 from fleetcast_core.estimation import fit
 from fleetcast_core.fitting.bayes import DEFAULT_DRAWS
 from fleetcast_core.warm_up import families, likelihoods
@@ -8,7 +9,7 @@ from fleetcast_worker.contract import Job, Outcome
 from fleetcast_worker.fleets import requested_fleet
 from fleetcast_worker.models import as_json, core_model
 
-WARM_UPS = [families, likelihoods]
+WARM_UPS = [families, likelihoods, competing.warm_up]
 
 
 def handle(request: FitRequest, job: Job) -> Outcome:
