@@ -159,7 +159,8 @@ def _update_units(draft: Draft) -> None:
     if draft.dated:
         np.fmin.at(units.first_time, events.unit, np.fmin(events.time, events.since))
         np.fmin.at(units.first_time, upload.readings.unit, upload.readings.time)
-        units.first_time = np.fmin(units.first_time, units.end)
+        for rows in upload.units:
+            np.fmin.at(units.first_time, rows.unit, rows.end)
     names, replaced = set(draft.summary.attributes), set()
     for rows in upload.units:
         given = ~np.isnan(rows.retired)

@@ -28,7 +28,7 @@ _MEASURE = (
 _ANY_UNIT = "|".join(_TIME_UNITS.values())
 MACHINE = (
     "unit|asset|vehicle|engine|system|equipment|equip|machine|device|truck|bus|car|aircraft|tail"
-    "|locomotive|turbine|serial|vin|chassis|fahrzeug|maschine|anlage"
+    "|registration|licen[cs]eplate|locomotive|turbine|serial|vin|chassis|fahrzeug|maschine|anlage"
 )
 _NUMBERED = "id|identifier|no|nr|num|number|nummer|name|code|tag|ref"
 _HAPPENING = (
@@ -38,7 +38,7 @@ _HAPPENING = (
 _AGE = f"age|time|mileage|odometer|odo|hourmeter|{_MEASURE}"
 _IN_SERVICE = (
     "inservice|inservicesince|putinservice|entryintoservice|servicestart|startofservice|install"
-    "|installed|installation|commissioned|commissioning|inbetriebnahme"
+    "|installed|installation|commission|commissioned|commissioning|inbetriebnahme"
 )
 _RETIRED = "retired|retirement|scrapped|decommissioned|decommissioning|disposed|disposal"
 
@@ -68,7 +68,7 @@ _SYNONYMS = {
     "in_service": f"(?:date(?:of)?)?(?:{_IN_SERVICE})(?:date|on|at|datum)?",
     "end": (
         f"(?:end|endofobservation|observationend|observeduntil|censoring|censor|lastseen)"
-        f"(?:date|{_AGE})?|(?:current|latest|final)(?:{_AGE})"
+        f"(?:date|{_AGE})?|(?:current|latest|final|total)(?:{_AGE})"
     ),
     "retired": f"(?:is|date)?(?:{_RETIRED})(?:date|on)?|outofservice(?:date)?",
 }

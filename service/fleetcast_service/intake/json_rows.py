@@ -108,7 +108,7 @@ class JsonText:
         return grid
 
     def _flat(self, file: str, number: int, row: Any, depth: int) -> dict[str, str | None]:
-        """Nested objects become columns such as `asset.id`; those of our own replies, plain ones."""
+        """Nested objects become columns such as `asset.id`, or plain ones if they are ours."""
         if depth > self._limits.max_json_depth:
             raise self._too_deep()
         if type(row) is not dict:

@@ -5,10 +5,15 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from fleetcast_service.intake.arrays import Ints, spread_sample
-from fleetcast_service.intake.dates import is_date
+from fleetcast_service.intake.arrays import Ints
+from fleetcast_service.intake.contents import (
+    has_ends,
+    holds_clock_times,
+    holds_dates,
+    holds_only,
+    is_constant,
+    sample,
+)
 from fleetcast_service.intake.findings import listed, quoted
 from fleetcast_service.intake.grid import Grid, Reader
 from fleetcast_service.intake.headers import (
@@ -20,10 +25,10 @@ from fleetcast_service.intake.headers import (
     words_of,
 )
 from fleetcast_service.intake.options import COLUMNS
-from fleetcast_service.intake.words import END_WORDS, FLAG_HEADERS, FLAGS, RETIRED_WORDS, word_of
+from fleetcast_service.intake.words import FLAG_HEADERS, FLAGS, RETIRED_WORDS
 from fleetcast_service.problems import Fault
 
-_CLOCK_TIME = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?", re.IGNORECASE)
+_METER = re.compile("odo|mile|km|kilomet|hour|hrs|smu|cycles")
 _MEANINGS = {
     "unit": "names the unit",
     "time": "holds the age (`time`) or the date (`date`)",
@@ -43,6 +48,7 @@ class EventHints:
     unit_names: Collection[str] = ()
     dated: bool | None = None
     age_unit: str | None = None
+    age_header: str = ""
 
 
 def map_columns(reader: Reader, grid: Grid, hints: EventHints) -> list[Fault]:
@@ -75,6 +81,8 @@ class _Mapper:
         self._follow(self.reader.habits.columns, habit=True)
         self._choose("unit", self._units(), required=True)
         self._choose("in_service", self._named("in_service"))
+        if self.table == "units":
+            self._doubt_starts()
         self._choose("since", self._named("since"))
         self._choose("retired", self._retirements())
         self._choose("end", self._ends())
@@ -86,6 +94,7 @@ class _Mapper:
         if self.table == "events":
             self._choose("event", self._events())
             self._choose("count", self._named("count"))
+            self._doubt("count", self._quantities())
             self._choose("cost", self._named("cost") or self._ending_in("cost", "costs"))
             if "unit" in self.chosen:
                 self._choose("id", self._named("id"))
@@ -113,19 +122,48 @@ class _Mapper:
         cells = self.grid.cells
         candidates = sorted(candidates, key=lambda header: key_of(header) != name)
         if len(candidates) > 1:
-            candidates = [own for own in candidates if self._sample(own)] or candidates[:1]
+            candidates = [own for own in candidates if sample(self.grid, own)] or candidates[:1]
         if all((cells[other] == cells[candidates[0]]).all() for other in candidates[1:]):
             candidates = candidates[:1]
         if len(candidates) > 1:
             candidates = self._prefer_our_name(name, candidates)
         if len(candidates) == 1:
             header = candidates[0]
-            is_dated = name == "time" and (means(header, "date") or self._holds_dates(header))
+            is_dated = name == "time" and (means(header, "date") or holds_dates(self.grid, header))
             self.chosen["date" if is_dated else name] = header
             if name == "time" and not (means(header, "time") or means(header, "date")):
                 self._warn(f"{quoted(header)} was taken for the date, as no other holds dates")
         elif candidates or required:
             self._ask(name, candidates)
+
+    def _doubt(self, name: str, candidates: list[str]) -> None:
+        """For columns that often mean `name`, and often do not."""
+        if not candidates or name in (*self.chosen, *self.declined, *self.grid.report.candidates):
+            return
+        if self.is_tidy:
+            self._warn(f"{listed(candidates)} was not taken for `{name}`")
+        else:
+            self._ask(name, candidates)
+
+    def _doubt_starts(self) -> None:
+        if self.hints.dated:
+            taken = self._named("end") + self._named("retired")
+            dates = [
+                own
+                for own in self._free()
+                if own not in taken and holds_dates(self.grid, own, "date" in words_of(own))
+            ]
+            self._doubt("in_service", dates)
+        elif starts := [own for own in self._free() if key_of(own) in ("start", "entry")]:
+            self._warn(f"{quoted(starts[0])} is only an attribute: late entry needs `start` rows")
+
+    def _quantities(self) -> list[str]:
+        return [
+            header
+            for header in self._free()
+            if key_of(header) in ("quantity", "qty", "frequency", "freq", "n")
+            and not set(self.grid.coded(header)[0]) <= {"", "1"}
+        ]
 
     def _prefer_our_name(self, name: str, candidates: list[str]) -> list[str]:
         names = ("time", "date") if name == "time" else (name,)
@@ -133,10 +171,10 @@ class _Mapper:
         if len(ours) != 1:
             return candidates
         rivals = [own for own in candidates if own != ours[0]]
-        if name == "event" and any(self._has_ends(own) for own in rivals):
+        if name == "event" and any(has_ends(self.grid, own) for own in rivals):
             return candidates
         owner = self.grid.coded(ours[0])[1] if name == "unit" else self._owner
-        if self.table == "events" and all(self._is_constant(own, owner) for own in rivals):
+        if self.table == "events" and all(is_constant(self.grid, own, owner) for own in rivals):
             return ours
         if self.is_tidy and ours[0] in names:
             if self.table == "events":
@@ -152,7 +190,7 @@ class _Mapper:
         meaning = _MEANINGS.get(name, f"holds the {name}")
         headers = candidates or self._free()
         example = headers[0] if headers else "your header"
-        key = "date" if name == "time" and headers and self._holds_dates(example) else name
+        key = "date" if name == "time" and headers and holds_dates(self.grid, example) else name
         if not message and candidates:
             message = (
                 f"It is not clear which column {meaning}: {listed(candidates, 10)}. "
@@ -185,7 +223,9 @@ class _Mapper:
             if key_of(header).endswith(words)
             and not set(words_of(header)).isdisjoint(words)
             and not re.match(f"(?:{MACHINE}|model|fuel|purchase)", key_of(header))
-            and not (self._is_constant(header, self._owner) and len(self._sample(header)) > 1)
+            and not (
+                is_constant(self.grid, header, self._owner) and len(sample(self.grid, header)) > 1
+            )
         ]
 
     def _units(self) -> list[str]:
@@ -194,7 +234,7 @@ class _Mapper:
             return named
         known = self.hints.unit_names
         shared = {
-            header: sum(cell in known for cell in self._sample(header))
+            header: sum(cell in known for cell in sample(self.grid, header))
             for header in named or self._named("id")
         }
         most = max(shared.values(), default=0)
@@ -206,7 +246,7 @@ class _Mapper:
         ages = [
             header
             for header in self._named("time")
-            if "time" not in self.declined and not self._holds_clock_times(header)
+            if "time" not in self.declined and not holds_clock_times(self.grid, header)
         ]
         dates = [] if "date" in self.declined else self._named("date")
         if not dates and "date" not in self.declined:
@@ -214,8 +254,8 @@ class _Mapper:
                 header
                 for header in self._free()
                 if header not in ages
-                and self._holds_dates(header, serials="date" in words_of(header))
-                and not self._is_constant(header, self._owner)
+                and holds_dates(self.grid, header, serials="date" in words_of(header))
+                and not is_constant(self.grid, header, self._owner)
             ]
         if self.table == "readings" and self.hints.dated is not None:
             # Beside the time of a reading, hours and miles are what was read.
@@ -231,24 +271,35 @@ class _Mapper:
         flags = [
             header
             for header in self._free()
-            if key_of(header) in FLAG_HEADERS and self._holds_only(header, FLAGS)
+            if key_of(header) in FLAG_HEADERS and holds_only(self.grid, header, FLAGS)
         ]
         # To overlook the column that marks the ends would count every end as a failure.
-        marking = [header for header in self._free() if self._has_ends(header)]
+        marking = [header for header in self._free() if has_ends(self.grid, header)]
         return list(dict.fromkeys(named + flags + marking))
 
     def _ends(self) -> list[str]:
         named = self._named("end")
+        if self.hints.dated or any(
+            means(header, "date") for header in self.grid.cells if self.table == "events"
+        ):
+            named = [header for header in named if not _METER.search(key_of(header))]
         if self.table == "events":  # there, "End date" is when the work was finished
             return [
                 header
                 for header in named
-                if self._is_constant(header, self._owner)
+                if (
+                    is_constant(self.grid, header, self._owner)
+                    and not key_of(header).startswith("total")
+                )
                 or re.search("observ|censor", key_of(header))
                 or (self.is_tidy and header == "end")
             ]
-        ages = self._named("time") if self.hints.age_unit and not self.hints.dated else []
-        return named or [header for header in ages if time_unit_of(header) == self.hints.age_unit]
+        return named or [
+            header
+            for header in ([] if self.hints.dated else self._named("time"))
+            if (time_unit_of(header) or "") == self.hints.age_unit
+            or (same_header(header, self.hints.age_header) and not self.is_tidy)
+        ]
 
     def _retirements(self) -> list[str]:
         named = self._named("retired")
@@ -257,41 +308,11 @@ class _Mapper:
         return named or [
             header
             for header in self._free()
-            if key_of(header) == "status" and self._holds_only(header, RETIRED_WORDS.keys() - FLAGS)
+            if key_of(header) == "status"
+            and holds_only(self.grid, header, RETIRED_WORDS.keys() - FLAGS)
         ]
 
     @cached_property
     def _owner(self) -> Ints | None:
         unit = self.chosen.get("unit")
         return self.grid.coded(unit)[1] if unit else None
-
-    def _is_constant(self, header: str, owner: Ints | None) -> bool:
-        """Whether units have several rows with this cell filled, and always alike."""
-        if owner is None:
-            return False
-        filled = self.grid.cells[header] != ""
-        cells, units = self.grid.cells[header][filled], owner[filled]
-        _, first, own = np.unique(units, return_index=True, return_inverse=True)
-        return len(first) < len(units) and bool((cells == cells[first[own]]).all())
-
-    def _sample(self, header: str) -> set[str]:
-        return set(spread_sample(self.grid.cells[header]).tolist())
-
-    def _holds_dates(self, header: str, serials: bool = False) -> bool:
-        sample = self._sample(header)
-        return 2 * sum(is_date(cell, serials) for cell in sample) > len(sample)
-
-    def _holds_clock_times(self, header: str) -> bool:
-        sample = self._sample(header)
-        return bool(sample) and all(map(_CLOCK_TIME.fullmatch, sample))
-
-    def _holds_only(self, header: str, words: Collection[str]) -> bool:
-        sample = self._sample(header)
-        return bool(sample) and all(word_of(cell) in words for cell in sample)
-
-    def _has_ends(self, header: str) -> bool:
-        if key_of(header) in FLAG_HEADERS and self._holds_only(header, FLAGS):
-            return True
-        if len(self._sample(header)) > 30:  # free text
-            return False
-        return any(word_of(cell) in END_WORDS for cell in self.grid.coded(header)[0])

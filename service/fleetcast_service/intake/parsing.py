@@ -171,7 +171,12 @@ def _map_all(
         if table == "events" and not questions:
             names = set(grid.coded(headers["unit"])[0]) if len(grids) > 1 else set()
             age_unit = time_unit_of(headers.get("time", "")) or reader.options.time_unit
-            hints = EventHints(names, hints.dated or "date" in headers, age_unit or hints.age_unit)
+            hints = EventHints(
+                names,
+                hints.dated or "date" in headers,
+                age_unit or hints.age_unit,
+                headers.get("time", ""),
+            )
     for key, header in reader.options.columns.items():
         only, _, name = key.rpartition(".")
         meant = [

@@ -66,6 +66,7 @@ def test_a_work_order_export():
         ("Asset,Age,Type,Cause\nA,1,a,b\nA,2,c,d\n", "event", ["Type", "Cause"]),
         ("unit,time,event,state\nA,1,pump,\nA,2,,end\n", "event", ["event", "state"]),
         ("Asset,Age,Parts Cost,Labour Cost\nA,1,2,3\n", "cost", ["Parts Cost", "Labour Cost"]),
+        ("Asset,Age,Qty\nA,1,4\n", "count", ["Qty"]),
         ("Thing,Age\nA,1\n", "unit", ["Thing", "Age"]),
     ],
 )
@@ -100,6 +101,15 @@ def test_a_header_that_is_not_there_is_refused_with_those_that_are():
 def test_units_are_joined_on_the_column_that_matches_the_events():
     read = Read("Asset,Hours\nA,1\n", "Serial Number,Asset ID,Hours\n991,A,50\n992,B,70\n")
     assert (list(read.units.name), list(read.units.end)) == (["A", "B"], [50, 70])
+
+
+def test_another_date_of_the_units_may_be_the_in_service_date():
+    files = ("Asset,Date\nA,2025-03-01\n", "Asset,Delivered,Current mileage\nA,2025-01-01,45700\n")
+    assert refusal(*files).files[1].candidates == {"in_service": ["Delivered"]}
+    assert Read(*files, columns={"in_service": "Delivered"}).summary.attributes == [
+        "Current mileage"
+    ]
+    assert "no_in_service" in Read(*files, columns={"in_service": None}).warnings
 
 
 def test_a_meter_is_a_reading_and_not_its_time():
