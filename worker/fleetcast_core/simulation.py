@@ -82,7 +82,8 @@ def _every(interval: float | None, end: Floats) -> Actions:
     if interval is None:
         return Actions.none(len(end))
     offsets = offsets_from_sizes((np.ceil(end / interval * (1 - 1e-12)) - 1).clip(0).astype(int))
-    return Actions(offsets, interval * (1 + np.arange(offsets[-1]) - offsets[owners_of(offsets)]))
+    number = 1 + np.arange(offsets[-1]) - offsets[owners_of(offsets)]
+    return Actions(offsets, interval * number.astype(float))
 
 
 def _blocks(units: int, size: int, runner: Runner) -> Iterator[range]:

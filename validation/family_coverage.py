@@ -1,0 +1,74 @@
+"""Do each family's parameter and forecast intervals cover the truth? [FLEETS [NAME ...]]"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+
+from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.fitting.maximum import maximum_of
+from fleetcast_core.fitting.uncertainty import describe
+from fleetcast_core.forecast.predictor import Needs
+from fleetcast_core.forecast.single import from_maximum
+from fleetcast_core.forecast.source import Frame
+from fleetcast_core.forecast.summary import total_of
+from fleetcast_core.notices import Unsuitable
+from fleetcast_core.runner import Runner
+from tests.support.truths import TRUTHS, simulated, unknown
+
+UNITS, HORIZON, PATHS, LEVEL = 50, 25.0, 400, 0.95
+TARGET = (0.92, 0.98)
+RUNNER = Runner(1)
+
+
+def trial(truth, seed):
+    """What was covered. An interval that is missing covers nothing."""
+    ends = np.random.default_rng(seed).uniform(60, 100, UNITS)
+    whole = simulated(truth, UNITS, seed, ends + HORIZON)
+    fleet = whole.until(ends)
+    maximum = maximum_of(Likelihood(fleet, unknown(truth)), RUNNER)
+    found = describe(maximum, LEVEL, RUNNER).parameters
+    covered = {
+        name: found[name].lower is not None
+        and found[name].lower <= value <= (found[name].upper or np.inf)
+        for name, value in truth.fixed.items()
+    }
+    frame = Frame.over(fleet, np.array([HORIZON]), PATHS, seed)
+    source = from_maximum(maximum, Needs(HORIZON, frame.draws, True, seed, RUNNER)).source
+    total = total_of(fleet, source, frame, RUNNER, level=LEVEL, name="total")
+    covered["forecast"] = total.lower <= len(whole.events) - len(fleet.events) <= total.upper
+    below_truth = maximum.criteria.loglik < loglik_of(fleet, truth) - 1e-4
+    return covered, len(fleet.events), below_truth
+
+
+def loglik_of(fleet, truth):
+    return maximum_of(Likelihood(fleet, truth), RUNNER).criteria.loglik
+
+
+def main(fleets=1000, *names):
+    fleets, missed = int(fleets), []
+    print("| Model | Events | Parameters | Forecast | No maximum |\n|---|---|---|---|---|")
+    for name in names or TRUTHS:
+        hits, events, failed = defaultdict(int), [], 0
+        for seed in range(fleets):
+            try:
+                covered, count, below_truth = trial(TRUTHS[name], seed)
+            except Unsuitable:
+                failed += 1
+                continue
+            events.append(count)
+            failed += below_truth
+            for what, hit in covered.items():
+                hits[what] += hit
+        shares = {what: count / fleets for what, count in hits.items()}
+        missed += [f"{name}: {x}" for x, p in shares.items() if not TARGET[0] <= p <= TARGET[1]]
+        forecast = shares.pop("forecast")
+        cells = ", ".join(f"`{what}` {share:.1%}" for what, share in shares.items())
+        print(
+            f"| {name} | {np.mean(events):.0f} | {cells} | {forecast:.1%} | {failed} |", flush=True
+        )
+    sys.exit(f"Outside 92 to 98%: {'; '.join(missed)}." if missed else None)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
