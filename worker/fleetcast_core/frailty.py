@@ -46,7 +46,7 @@ def log_marginal(kind: str, spread: Floats, counts: Floats, integrals: Floats) -
     if kind == "gamma":
         exceeding = len(counts) - np.cumsum(np.bincount(counts.astype(np.int64)))
         return _gamma(spread, counts, exceeding.astype(float), integrals)
-    return _lognormal(spread, counts, integrals, 0).sum(axis=1)
+    return lognormal_evidence(spread, counts, integrals, 0).sum(axis=1)
 
 
 def posterior_mean(kind: str, spread: Floats, counts: Floats, integrals: Floats) -> Floats:
@@ -57,7 +57,8 @@ def posterior_mean(kind: str, spread: Floats, counts: Floats, integrals: Floats)
     if kind == "gamma":
         return (1 + spread[:, None] * counts) / (1 + spread[:, None] * integrals)
     return np.exp(
-        _lognormal(spread, counts, integrals, 1) - _lognormal(spread, counts, integrals, 0)
+        lognormal_evidence(spread, counts, integrals, 1)
+        - lognormal_evidence(spread, counts, integrals, 0)
     )
 
 
@@ -71,7 +72,7 @@ def draw(
         precision = 1 / np.maximum(spread[:, None], 1e-14)
         return rng.standard_gamma(precision + counts) / (precision + integrals)
     sd = np.maximum(spread, 1e-7)
-    mode = _modes(sd, counts, integrals)
+    mode = lognormal_modes(sd, counts, integrals)
     sds = np.broadcast_to(sd[:, None], mode.shape).ravel()
     offset = _draw_from_mode(sds, (integrals * np.exp(mode)).ravel(), rng)
     return np.exp(mode + offset.reshape(mode.shape))
@@ -124,7 +125,8 @@ def _fill_modes(variance: float, counts: Floats, integrals: Floats, modes: Float
 
 
 @kernel
-def _modes(sds: Floats, counts: Floats, integrals: Floats) -> Floats:
+def lognormal_modes(sds: Floats, counts: Floats, integrals: Floats) -> Floats:
+    """The most likely log Z given each history, for every row and unit."""
     modes = np.empty(integrals.shape)
     for row in range(len(sds)):
         _fill_modes(sds[row] ** 2, counts, integrals[row], modes[row])
@@ -132,7 +134,7 @@ def _modes(sds: Floats, counts: Floats, integrals: Floats) -> Floats:
 
 
 @kernel
-def _lognormal(sds: Floats, counts: Floats, integrals: Floats, extra: int) -> Floats:
+def lognormal_evidence(sds: Floats, counts: Floats, integrals: Floats, extra: int) -> Floats:
     """log E[Z^(n + extra)·exp(−Z·b)] for every row and unit."""
     units = len(counts)
     out = np.empty(integrals.shape)

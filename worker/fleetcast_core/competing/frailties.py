@@ -81,7 +81,9 @@ class Mixtures:
             return self._evidence(counts[first], integrals[:, first])[:, :, kind]
         used = np.nonzero(self.weight)
         location = self.location[used][:, None]
-        own = frailty._lognormal(self.sd[used], counts, integrals[used[0]] * np.exp(location), 0)
+        own = frailty.lognormal_evidence(
+            self.sd[used], counts, integrals[used[0]] * np.exp(location), 0
+        )
         evidence = np.full((*self.weight.shape, len(counts)), -np.inf)
         evidence[used] = own + counts * location + np.log(self.weight[used])[:, None]
         return evidence

@@ -1,0 +1,76 @@
+"""Are the p-values of the tests of fit uniform under the model, and small otherwise? [FLEETS]"""
+
+import sys
+
+import numpy as np
+
+from fleetcast_core.diagnostics.goodness import Ranking, goodness_of_fit
+from fleetcast_core.diagnostics.residuals import Gaps
+from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.fitting.maximum import maximum_of
+from fleetcast_core.model import Model
+from fleetcast_core.runner import Runner
+from tests.support.truths import TRUTHS, simulated, unknown
+
+TESTS = ("cramer_von_mises", "serial_correlation")
+SIZE = (0.025, 0.075)  # of a 5% test
+MOST_DISTANCE = 0.08  # of the p-values' distribution function from the uniform one
+LEAST_POWER = 0.8
+
+# The truth, the units and their end (None: 60 to 100).
+TRUE_MODELS = (
+    ("nhpp", 1, 125),
+    ("nhpp", 1, 195),
+    ("renewal", 1, 300),
+    ("kijima1", 1, 160),
+    ("nhpp", 400, 6),
+    ("nhpp", 50, None),
+    ("nhpp", 1000, None),
+    ("nhpp, lognormal frailty", 50, None),
+    ("trp", 50, None),
+    ("kijima2, with everything", 50, None),
+    ("mai", 10, None),
+    ("mtrp", 50, None),
+)
+WRONG_MODELS = (("renewal", TESTS[0]), ("nhpp, lognormal frailty", TESTS[1]))
+
+
+def p_values(truth, model, units, end, fleets):
+    found, events = [], []
+    for seed in range(fleets):
+        fleet = simulated(truth, units, seed, end and np.full(units, float(end)))
+        likelihood = Likelihood(fleet, model)
+        gaps = Gaps.of(likelihood, maximum_of(likelihood, Runner(1)).row)
+        tests = goodness_of_fit(gaps, Ranking.of(gaps), seed)
+        found.append([(tests.get(name) or {}).get("p_value", np.nan) for name in TESTS])
+        events.append(len(fleet.events))
+    return dict(zip(TESTS, np.array(found).T, strict=True)), np.mean(events)
+
+
+def main(fleets=1000):
+    fleets, missed = int(fleets), False
+    print("| True model | Units | Events | Cramér-von Mises | Serial correlation |")
+    print("|---|---|---|---|---|")
+    for name, units, end in TRUE_MODELS:
+        found, events = p_values(TRUTHS[name], unknown(TRUTHS[name]), units, end, fleets)
+        cells = []
+        for values in found.values():
+            values = np.sort(values[np.isfinite(values)])
+            if len(values) < fleets / 2:
+                cells.append("mostly not tested")
+                continue
+            size = np.mean(values <= 0.05)
+            distance = np.abs(values - (np.arange(len(values)) + 0.5) / len(values)).max()
+            missed |= not SIZE[0] <= size <= SIZE[1] or distance > MOST_DISTANCE
+            cells.append(f"{size:.1%} ({distance:.3f})")
+        print(f"| {name} | {units:,} | {events:,.0f} | {' | '.join(cells)} |", flush=True)
+    print("\n| Truth, fitted as a plain `nhpp` | Test | Rejected |\n|---|---|---|")
+    for name, test in WRONG_MODELS:
+        power = np.mean(p_values(TRUTHS[name], Model(), 50, None, fleets // 5)[0][test] <= 0.05)
+        missed |= power < LEAST_POWER
+        print(f"| {name} | `{test}` | {power:.1%} |", flush=True)
+    sys.exit("A test's size, uniformity or power is off target." if missed else None)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""How well a fitted model describes its fleet, for any family of the two-kernel contract."""
