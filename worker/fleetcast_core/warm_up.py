@@ -9,17 +9,17 @@ from fleetcast_core.compiling import pointer_to
 from fleetcast_core.families import FAMILIES
 from fleetcast_core.families.contract import ADVANCE, TERMS
 from fleetcast_core.fitting.likelihood import Likelihood
-from fleetcast_core.fleet import Fleet
-from fleetcast_core.model import Model
+from fleetcast_core.fleet import Fleet, Readings
+from fleetcast_core.model import Covariate, Model
 from fleetcast_core.prediction import forecast
 from fleetcast_core.runner import Runner
-from fleetcast_core.streams import uniforms
 
 
 def tiny_fleet() -> Fleet:
     fleet = Fleet.from_histories([[1.0, 2.5, 3.0], [2.0, 4.5]], [4.0, 5.0])
     events = replace(fleet.events, type=np.array([0, 1, 0, 0, 1]), cost=np.arange(5.0))
-    return replace(fleet, event_types=["one", "other"], events=events)
+    usage = Readings(events.offsets, events.time, 2 * events.time)
+    return replace(fleet, event_types=["one", "other"], events=events, readings={"usage": usage})
 
 
 def families() -> None:
@@ -38,4 +38,10 @@ def forecasts() -> None:
     fixed = {"shape": 1.0, "scale": 1.0, "frailty_sd": 0.5}
     model = Model(frailty="lognormal", fixed=fixed)
     forecast(tiny_fleet(), 1.0, model, draws=8, runner=Runner(1))
-    uniforms(0, np.arange(1), np.arange(1), 1)
+    forecast(
+        tiny_fleet(),
+        1.0,
+        replace(model, covariates=(Covariate("usage"),), fixed={**fixed, "coef:usage": 0.1}),
+        draws=8,
+        runner=Runner(1),
+    )

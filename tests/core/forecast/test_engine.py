@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from fleetcast_core.fleet import Fleet
+from fleetcast_core.forecast import abreast
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.source import Frame
 from fleetcast_core.forecast.summary import summarise
@@ -141,3 +142,22 @@ def test_impossible_forecasts_are_refused():
         forecast(replace(FLEET, retired=~FLEET.retired), 10, KNOWN)
     with pytest.raises(Unsuitable, match="Shorten `horizon`"):
         forecast(power_law_fleet(2000, seed=3), 20_000, KNOWN, draws=100_000)
+
+
+@pytest.mark.parametrize("family", ["nhpp", "renewal", "kijima1", "kijima2"])
+def test_lanes_abreast_give_the_events_of_the_plain_walk(family, monkeypatch):
+    fleet = replace(FLEET, retired=np.arange(20) == 4)
+    frame = Frame.over(fleet, np.array([300.0]), 300, 1)
+    frame = replace(frame, begin=frame.begin + np.arange(20) % 2 * 50)
+    needs = Needs(300, frame.draws, True, 1, Runner())
+    source = predictor_for(fleet, Model(family, frailty="gamma"), needs).source
+
+    def events():
+        batches = list(source.simulate(frame, range(2, 9), np.arange(frame.draws)))
+        return np.hstack([batch[:3] for batch in batches])
+
+    fast = events()
+    monkeypatch.setattr(abreast, "suits", lambda *_: False)
+    plain = events()
+    assert np.allclose(fast, plain, rtol=1e-8, atol=1e-8)
+    assert not np.array_equal(fast, plain)  # or both were the plain walk

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetcast_core import ragged
+from fleetcast_core import ragged, vector_math
 from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes, offsets_of, owners_of
+from fleetcast_core.compiling import lean_kernel
 from fleetcast_core.covariates.static import FIELD, Column
 from fleetcast_core.fleet import Actions, Fleet, Readings
 from fleetcast_core.model import Covariate
@@ -30,6 +31,14 @@ class Series:
             values = np.log(np.maximum(values, self.floor))
         return self.column.standardised(values)
 
+    def effect(self, values: Floats, coefficients: Floats) -> Floats:
+        """exp(coefficient·standardised value), for (units, columns, steps) and each column."""
+        out = np.empty((len(values), len(coefficients), values.shape[2]))
+        out[:] = values
+        slopes = np.repeat(coefficients / self.column.spread, values.shape[2])
+        _raise(out.reshape(len(out), -1), slopes, self.column.centre, self.floor)
+        return out
+
     def before(self, offsets: Ints, ages: Floats) -> Floats:
         """The raw value just before each age, so that no event is explained by its own reading."""
         return interpolated(self.readings, offsets, ages, self.covariate.interpolation == "linear")
@@ -51,6 +60,16 @@ class Series:
             np.divide(np.expm1(along * growth), np.expm1(growth), along, where=growth != 0)
         ages = time[row] + along * (time[following] - time)[row]
         return Actions(starts[self.readings.offsets], ages)
+
+
+@lean_kernel
+def _raise(values: Floats, slopes: Floats, centre: float, floor: float) -> None:
+    for row in range(len(values)):
+        own = values[row]
+        for index in range(len(own) if floor > 0 else 0):
+            own[index] = vector_math.log(max(own[index], floor))
+        for index in range(len(own)):
+            own[index] = vector_math.exp(min(slopes[index] * (own[index] - centre), 300.0))
 
 
 def interpolated(readings: Readings, offsets: Ints, ages: Floats, joined: bool) -> Floats:

@@ -111,6 +111,9 @@ class Family:
     stands_for: Mapping[str, str] = field(default_factory=dict)
     # The model as this fleet can support it, and what the user should know about the data.
     adapt: Callable[[Model, Fleet], tuple[Model, list[Notice]]] = lambda model, fleet: (model, [])
+    # Optional, for speed: (q, kept), if a repair sets the virtual age to q times what it was, plus
+    # `kept` times what it was after the last repair (the second number of the state).
+    linear_repair: Callable[[Floats], tuple[Floats | float, Floats | float]] | None = None
     actions: tuple[int, ...] = ()  # of MAINTENANCE and REPLACEMENT, those that it responds to
     memoryless: bool = False  # the intensity does not depend on earlier failures
     has_virtual_age: bool = False

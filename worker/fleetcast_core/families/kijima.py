@@ -63,6 +63,7 @@ def _model(name: str, keeps_old_wear: bool) -> Family:
         _advance,
         _effects,
         complete=complete,
+        linear_repair=lambda rows: (rows[:, _Q], (1 - rows[:, _Q]) * keeps_old_wear),
         actions=(MAINTENANCE,),
         has_virtual_age=True,
     )

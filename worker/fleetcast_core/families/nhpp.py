@@ -22,4 +22,4 @@ def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[fl
     return time, used
 
 
-NHPP = Family("nhpp", _terms, _advance, memoryless=True)
+NHPP = Family("nhpp", _terms, _advance, linear_repair=lambda rows: (1.0, 0.0), memoryless=True)

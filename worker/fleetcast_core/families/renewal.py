@@ -64,6 +64,7 @@ RENEWAL = Family(
     options=("renewal",),
     baseline=_hazard,
     complete=_even_pace,
+    linear_repair=lambda rows: (0.0, 0.0),
     has_virtual_age=True,
 )
 GEOMETRIC = Family("geometric", _terms, _advance, _ratio, options=(), baseline=_hazard)

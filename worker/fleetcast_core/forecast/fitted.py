@@ -11,6 +11,7 @@ from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes
 from fleetcast_core.compiling import pointer_to
 from fleetcast_core.families.contract import ADVANCE, CARRIED_STATE
 from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.forecast import abreast
 from fleetcast_core.forecast.future import Future, Lanes, Outlook, future_of, lanes_of
 from fleetcast_core.forecast.source import Batch, Expected, Frame
 from fleetcast_core.forecast.walk import Outset, Route, Trace, compiled_walk
@@ -108,6 +109,9 @@ class FittedSource:
             bounds=(frame.bounds[-1:] if metered is None else frame.bounds) / scale,
             failing=metered is None or not family.memoryless,
         )
+        if metered is None and abreast.suits(family, outset, route):
+            yield from abreast.walk_abreast(family, outset, route, scale)
+            return
         out = Trace.for_outset(outset, np.empty((0, 0, 0)) if metered is None else metered)
         advance, lane = pointer_to(family.advance, ADVANCE), 0
         while lane < len(lanes):
@@ -117,15 +121,14 @@ class FittedSource:
 
     def factor(self, rows: Floats, position: Ints, lanes: Lanes, future: Future) -> Floats:
         """What the varying covariates and the shocks multiply each step by."""
-        design, exponent = self.likelihood.design, np.zeros((1, 1, 1))
+        design, factor = self.likelihood.design, np.ascontiguousarray(future.factor)
         for slot, series in enumerate(design.series, COEFFICIENTS + design.static.shape[1]):
             values = future.covariates.get(series.covariate.name)
             if values is None:
                 latest = series.readings.offsets[1:][lanes.rows] - 1
                 values = series.readings.value[latest, None, None]
-            coefficient = rows[position % len(rows), slot, None]
-            exponent = exponent + coefficient * series.standardised(values)
-        return np.ascontiguousarray(future.factor * np.exp(exponent.clip(-300, 300)))
+            factor = factor * series.effect(values, rows[position % len(rows), slot])
+        return factor
 
     def _most_events(self, frame: Frame, own: slice) -> Ints:
         """Far more than the past rate allows for, even under steep wear-out."""

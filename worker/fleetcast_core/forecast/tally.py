@@ -45,7 +45,10 @@ class Tally:
     def __init__(self, ledger: Ledger, frame: Frame) -> None:
         self.ledger, self.frame = ledger, frame
         shapes = [ledger.shape(breakdown, frame) for breakdown in ledger.breakdowns]
-        self.counts = [np.zeros((frame.paths, *shape)) for shape in shapes]
+        # With one type and one period, say, several breakdowns are the same table.
+        keys = [(shape, one.cost) for shape, one in zip(shapes, ledger.breakdowns, strict=True)]
+        self._tables = {key: np.zeros((frame.paths, *key[0])) for key in keys}
+        self.counts = [self._tables[key] for key in keys]
         self.expected = [np.zeros((frame.draws, *shape)) for shape in shapes]
         self.cut_short = 0
         self.split_types = False
@@ -55,8 +58,8 @@ class Tally:
         self.cut_short += batch.cut_short
         self.split_types |= batch.type is None and len(batch.path) > 0
         types = ledger.shares.draw(batch) if batch.type is None else batch.type
-        for breakdown, table in zip(ledger.breakdowns, self.counts, strict=True):
-            values = ledger.costs.draw(batch, types) if breakdown.cost and ledger.costs else None
+        for (_, of_costs), table in self._tables.items():
+            values = ledger.costs.draw(batch, types) if of_costs and ledger.costs else None
             _add(
                 table,
                 (batch.path, batch.unit, types),

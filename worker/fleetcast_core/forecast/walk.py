@@ -15,7 +15,7 @@ from fleetcast_core.compiling import entry_point, inline_kernel, lean_kernel
 from fleetcast_core.families.contract import ADVANCE, CARRIED_STATE, STATE_SIZE, Leg
 from fleetcast_core.layout import NOTHING
 
-_EVENTS_PER_CALL = 1 << 16
+EVENTS_PER_CALL = 1 << 16
 
 
 class Outset(NamedTuple):
@@ -60,13 +60,13 @@ class Trace(NamedTuple):
     @classmethod
     def for_outset(cls, outset: Outset, metered: Floats) -> "Trace":
         most = int(outset.most_events.max())
-        unit, stream = np.empty((2, most + _EVENTS_PER_CALL), dtype=np.int64)
+        unit, stream = np.empty((2, most + EVENTS_PER_CALL), dtype=np.int64)
         failures = np.empty(most + int(np.diff(outset.failure_offsets).max()))
         return cls(unit, stream, np.empty(len(unit)), metered, np.empty(STATE_SIZE), failures)
 
 
 @inline_kernel
-def _or_only(index: int, size: int) -> int:
+def or_only(index: int, size: int) -> int:
     return index if size > 1 else 0
 
 
@@ -90,15 +90,15 @@ def _walk(
         most = len(past) + outset.most_events[unit]
         while column < columns and until > outset.begin[unit]:
             lane, draw = unit * columns + column, route.draw[column]
-            if written > _EVENTS_PER_CALL:
+            if written > EVENTS_PER_CALL:
                 return lane, written, cut_short
-            own = _or_only(draw, len(outset.rows))
+            own = or_only(draw, len(outset.rows))
             row, boost = outset.rows[own], outset.boost[own, unit]
             for part in range(STATE_SIZE):
                 state[part] = outset.state[own, unit, part] if part < CARRIED_STATE else math.nan
-            frailty = outset.frailty[_or_only(draw, len(outset.frailty)), unit]
+            frailty = outset.frailty[or_only(draw, len(outset.frailty)), unit]
             factor = route.factor[
-                _or_only(unit, route.factor.shape[0]), _or_only(column, route.factor.shape[1])
+                or_only(unit, route.factor.shape[0]), or_only(column, route.factor.shape[1])
             ]
             action = last_action = 0
             if len(route.action_offsets):
