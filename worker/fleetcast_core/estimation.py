@@ -7,6 +7,7 @@ import numpy as np
 
 from fleetcast_core.arrays import Floats
 from fleetcast_core.competing import api as competing
+from fleetcast_core.diagnostics.report import with_diagnostics
 from fleetcast_core.fitting import bayes
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import Maximum, maximum_of
@@ -37,7 +38,9 @@ def fit(
     if model.family == "competing_risks":
         return competing.fit(fleet, model, level=level, draws=draws, seed=seed, runner=runner)
     likelihood = Likelihood(fleet, model)
-    found, _ = estimate(likelihood, level, draws, seed, runner.part(0, 0.8))
+    found, row = estimate(likelihood, level, draws, seed, runner.part(0, 0.8))
+    runner = runner.part(0.8, 1)
+    found = with_diagnostics(found, likelihood, row, level=level, seed=seed, runner=runner)
     return _with_side_models(found, likelihood, level, runner)
 
 
