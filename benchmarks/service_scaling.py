@@ -1,7 +1,9 @@
 """One large forecast on one and on two single-threaded workers, and what jobs cost PostgreSQL."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import httpx
 import numpy as np
@@ -9,18 +11,22 @@ import psutil
 from sqlalchemy import text
 
 from fleetcast_service import demo
-from tests.support.cluster import Cluster, cluster
+from tests.support.cluster import Cluster, cluster, job_processes
 from tests.support.jobs import run, upload
 from tests.support.postgres import Postgres
 
-UNITS, REPEATS, SMALL_JOBS, IDLE_SECONDS = 10_000, 3, 200, 10
+UNITS, REPEATS, SMALL_JOBS, IDLE_SECONDS = 5000, 2, 100, 10
 LARGE_FORECAST = {
     "fleet": "large",
     "horizon": 1000,
     "periods": 12,
-    "draws": 4000,
+    "draws": 2000,
     "seed": 1,
-    "model": {"family": "kijima1"},
+    "model": {"family": "nhpp", "frailty": "gamma"},
+}
+MODELS = {
+    "Power law with gamma frailty": LARGE_FORECAST["model"],
+    "Kijima I, whose slower fit is not shared": {"family": "kijima1"},
 }
 
 
@@ -43,45 +49,56 @@ def database_use(site: Cluster, postgres: Postgres) -> np.ndarray:
         return np.array([cpu, *connection.execute(text(query)).one()], dtype=float)
 
 
+def worker_seconds(site: Cluster) -> np.ndarray:
+    """The processor time of each worker's jobs, so far."""
+    return np.array([sum(sum(p.cpu_times()[:2]) for p in job_processes(w)) for w in site.workers])
+
+
 def main() -> None:
-    loads, results, seconds = {}, [], {}
+    loads, results, seconds = {}, defaultdict(list), {}
     with (
         Postgres(durable=True) as postgres,
         cluster(postgres.new_database(), workers=1, threads=1) as site,
     ):
 
-        def load_of(name: str, work: Callable[[], object], times: int) -> float:
-            """The least time that `work` took."""
+        def measure(name: str, work: Callable[[], object], times: int) -> np.ndarray:
+            """The least that `work` took, by the clock and of the busiest worker's processor."""
             before, spent = database_use(site, postgres), []
             for _ in range(times):
-                start = time.perf_counter()
+                cpu, start = worker_seconds(site), time.perf_counter()
                 work()
-                spent.append(time.perf_counter() - start)
-            loads[name] = (database_use(site, postgres) - before) / times
-            return min(spent)
+                spent.append([time.perf_counter() - start, max(worker_seconds(site) - cpu)])
+            loads.setdefault(name, (database_use(site, postgres) - before) / times)
+            return np.min(spent, axis=0)
 
-        def large() -> None:
-            results.append(run(site.client, "forecasts", **LARGE_FORECAST)["result"])
+        def large(name: str) -> None:
+            job = run(site.client, "forecasts", **{**LARGE_FORECAST, "model": MODELS[name]})
+            results[name].append(job["result"])
 
         def small() -> None:
             run(site.client, "forecasts", fleet=demo.FLEET, horizon=360, model={"family": "nhpp"})
 
         demo.load(site.client)
         upload_large_fleet(site.client)
-        load_of("A small forecast, with its POST and its wait", small, SMALL_JOBS)
-        load_of("An idle worker, per second", lambda: time.sleep(1), IDLE_SECONDS)
-        seconds[1] = load_of("The large forecast on one worker", large, REPEATS)
-        site.add_workers(1)
-        seconds[2] = load_of("The large forecast on two workers", large, REPEATS)
+        measure("A small forecast, with its POST and its wait", small, SMALL_JOBS)
+        measure("An idle worker, per second", lambda: time.sleep(1), IDLE_SECONDS)
+        for count, workers in enumerate(("one worker", "two workers"), 1):
+            site.add_workers(count - len(site.workers))
+            for name in MODELS:
+                load = f"The large forecast on {workers}"
+                seconds[name, count] = measure(load, partial(large, name), REPEATS)
         with site.database.glance() as connection:
             query = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
             connections = connection.scalar(text(query)) - 1
 
-    assert all(result == results[0] for result in results), "the results differ"
-    print(f"| Workers | {UNITS:,} units, 4,000 paths: seconds (best of {REPEATS}) | Speed-up |")
-    print("|---|---|---|")
-    for workers, spent in seconds.items():
-        print(f"| {workers} | {spent:.1f} | {seconds[1] / spent:.2f} |")
+    size = f"{UNITS:,} units, {LARGE_FORECAST['draws']:,} paths (best of {REPEATS})"
+    print(f"| {size} | One worker, s | Two, s | Speed-up | In the busier one's processor time |")
+    print("|---|---|---|---|---|")
+    for name in MODELS:
+        assert all(result == results[name][0] for result in results[name]), "the results differ"
+        one, two = seconds[name, 1], seconds[name, 2]
+        by_clock, by_processor = one / two
+        print(f"| {name} | {one[0]:.1f} | {two[0]:.1f} | {by_clock:.2f} | {by_processor:.2f} |")
     print(f"\nThe results are identical. The API and two workers held {connections} connections.\n")
     print("| Load on PostgreSQL | Processor, ms | Commits | Log written, kB |\n|---|---|---|---|")
     for name, (cpu, commits, written) in loads.items():

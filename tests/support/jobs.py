@@ -11,7 +11,7 @@ b,120,end,south
 c,55,failure,south
 c,80,end,south
 """
-WAIT = {"Prefer": "wait=100"}
+WAIT = {"Prefer": "wait=300"}
 
 
 def upload(client, name, events=SMALL_FLEET):

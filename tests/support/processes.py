@@ -123,7 +123,7 @@ def client_of(port, key=None):
     return httpx.Client(
         base_url=f"http://127.0.0.1:{port}",
         headers={"Authorization": f"Bearer {key}"} if key else {},
-        timeout=120,
+        timeout=330,
         trust_env=False,
     )
 

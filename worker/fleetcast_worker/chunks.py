@@ -1,7 +1,7 @@
 """One worker's view of a job's chunks in the database: claims with leases, and stored arrays."""
 
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from sqlalchemy import ColumnElement, Connection, select, update
 
@@ -25,7 +25,7 @@ class Chunks:
         self.stored = 0
         self._station = station
         self._holder = secrets.token_hex(8)
-        self._has_claimed = False
+        self.has_claimed = False
         self._of_job = job_chunks.c.job_id == job_id
         self._held = (
             self._of_job & (job_chunks.c.holder == self._holder) & job_chunks.c.content.is_(None)
@@ -47,7 +47,7 @@ class Chunks:
 
     def exchange(self, stage: str, done: Mapping[int, bytes], wanted: int, below: int) -> list[int]:
         """Stores chunks and claims the next ones, in one commit."""
-        self._has_claimed = True
+        self.has_claimed = True
         here = self._of_job & (job_chunks.c.stage == stage)
         free = (
             select(job_chunks.c.position)
@@ -75,7 +75,7 @@ class Chunks:
         query = select(job_chunks.c.content).filter_by(stage=stage, position=position)
         return self._station.read(lambda connection: connection.scalar(query.where(self._of_job)))
 
-    def stages(self) -> Collection[str]:
+    def stages(self) -> set[str]:
         query = select(job_chunks.c.stage).where(
             self._of_job,
             job_chunks.c.position == 0,
@@ -83,16 +83,17 @@ class Chunks:
         )
         return self._station.read(lambda connection: set(connection.scalars(query)))
 
-    def any_free(self, connection: Connection) -> bool:
-        query = select(job_chunks.c.position).where(self._of_job, _FREE).limit(1)
-        return connection.scalar(query) is not None
+    def all_taken(self, connection: Connection) -> bool:
+        """Whether the job has chunks, and none is left to claim."""
+        some = select(job_chunks.c.position).where(self._of_job)
+        return bool(connection.scalar(select(some.exists() & ~some.where(_FREE).exists())))
 
     def renew(self, connection: Connection) -> None:
-        if self._has_claimed:
+        if self.has_claimed:
             connection.execute(update(job_chunks).where(self._held).values(**self._lease()))
 
     def release(self) -> None:
-        if self._has_claimed:
+        if self.has_claimed:
             freeing = update(job_chunks).where(self._held).values(holder=None, due=0)
             self._station.write(lambda connection: connection.execute(freeing))
 

@@ -29,6 +29,8 @@ from fleetcast_worker.heartbeat import Heartbeat, Stopped, out_of_memory
 from fleetcast_worker.sharing import Assistant, Owner, worth_inviting
 from fleetcast_worker.station import Station
 
+_others = jobs.alias("others")
+
 log = structlog.get_logger()
 
 
@@ -66,7 +68,7 @@ def run_job(station: Station, job_id: str) -> None:
         return  # a repeated message, or a job that was cancelled while it waited
     log.info("job started", kind=job.kind, fleet=job.fleet, attempt=job.attempt)
     ours = lifecycle.held(job.id, job.attempt)
-    helpers = worth_inviting(station, job)
+    assistants = worth_inviting(station, job)
     chunks = Chunks(station, job.id)
 
     def renew(connection: Connection, progress: float) -> bool:
@@ -83,7 +85,9 @@ def run_job(station: Station, job_id: str) -> None:
             log.info("job failed", cause=problem.code, seconds=heartbeat.seconds)
 
     with Heartbeat(station, renew, give_up) as heartbeat:
-        share = Owner(station, chunks, heartbeat, helpers, ours).share if helpers else None
+        share = None
+        if assistants:
+            share = Owner(station, chunks, heartbeat, ours).take_on(assistants).share
         try:
             outcome = RunningJob(
                 station, job, Runner(station.threads, heartbeat.report, share)
@@ -109,21 +113,24 @@ def assist_job(station: Station, job_id: str) -> None:
     chunks = Chunks(station, job_id)
     running = (jobs.c.id == job_id) & (jobs.c.status == "running") & (jobs.c.version == __version__)
 
+    # A whole job is a better use of this worker.
+    idle = ~select(_others.c.id).filter_by(status="queued", lane="long").exists()
+
     def job_to_assist(connection: Connection) -> Row[Any] | None:
-        unstarted = select(jobs.c.id).filter_by(status="queued", lane="long").limit(1)
-        if connection.scalar(unstarted) or not chunks.any_free(connection):
-            return None  # a whole job is a better use of this worker
-        return connection.execute(select(jobs).where(running)).first()
+        if chunks.all_taken(connection):
+            return None
+        return connection.execute(select(jobs).where(running, idle)).first()
 
     def renew(connection: Connection, _: float) -> bool:
         chunks.renew(connection)
-        return connection.scalar(select(jobs.c.id).where(running)) is not None
+        wanted = running if chunks.has_claimed else running & idle
+        return connection.scalar(select(jobs.c.id).where(wanted)) is not None
 
     job = station.read(job_to_assist)
     if job is None:
         return
     with Heartbeat(station, renew, lambda _: chunks.release()) as heartbeat:
-        share = Assistant(station, chunks, heartbeat).share
+        share = Assistant(station, chunks, heartbeat, running).share
         try:
             RunningJob(station, job, Runner(station.threads, heartbeat.report, share)).compute()
         except Stopped:

@@ -14,13 +14,14 @@ from typing import Any
 from sqlalchemy import ColumnElement, Row
 
 from fleetcast_core.arrays import Arrays
-from fleetcast_core.runner import Chunk, Runner
+from fleetcast_core.runner import Chunk, available_cores
 from fleetcast_service.jobs.packing import pack_arrays, unpack_arrays
 from fleetcast_worker.chunks import Chunks, stage_of
 from fleetcast_worker.heartbeat import Heartbeat, Stopped
 from fleetcast_worker.station import Station
 
 _SECONDS_PER_ASSISTANT = 2  # with less work than this, one costs more than it brings
+_MOST_EARLY = 3  # invited before it is known that the job has any chunks
 _BATCH_SECONDS = 0.25  # short chunks are claimed several at a time
 _MOST_IN_BATCH = 16
 _INVITE_SECONDS = 2
@@ -46,7 +47,7 @@ class Stage:
     ) -> None:
         self.name = stage_of(name)
         self.failure: BaseException | None = None
-        self._chunks, self._heartbeat, self._count, self._chunk = chunks, heartbeat, count, chunk
+        self._chunks, self._heartbeat, self.count, self._chunk = chunks, heartbeat, count, chunk
         self._failed_at = count  # the first chunk that raised; later ones are of no use
         self._closed = threading.Event()
         self._changed = threading.Condition()
@@ -61,7 +62,7 @@ class Stage:
         self._closed.clear()
         workers = [
             threading.Thread(target=self._work, args=[stay], daemon=True)
-            for _ in range(min(threads, self._count))
+            for _ in range(min(threads, self.count))
         ]
         for worker in workers:
             worker.start()
@@ -73,7 +74,7 @@ class Stage:
                 worker.join()
 
     def in_order(self, meanwhile: Callable[[int], None]) -> Iterator[Arrays]:
-        for position in range(self._count):
+        for position in range(self.count):
             while True:
                 self._heartbeat.report()
                 meanwhile(position)
@@ -147,72 +148,70 @@ class Stage:
 
 
 class Sharer:
-    def __init__(self, station: Station, chunks: Chunks, heartbeat: Heartbeat) -> None:
-        self._station, self._chunks, self._heartbeat = station, chunks, heartbeat
+    """`wanted` holds for as long as this worker is to go on with the job."""
+
+    def __init__(
+        self, station: Station, chunks: Chunks, heartbeat: Heartbeat, wanted: ColumnElement[bool]
+    ) -> None:
+        self._station, self._chunks = station, chunks
+        self._heartbeat, self._wanted = heartbeat, wanted
+        self._reached: set[str] = set()
 
     def share(self, name: str, count: int, chunk: Chunk) -> Iterator[Arrays]:
         if count < 2 or getattr(_inside, "stage", False):
-            return Runner(1).map(chunk, range(count))
-        return self._through(Stage(self._chunks, self._heartbeat, name, count, chunk), count)
+            return map(chunk, range(count))
+        stage = Stage(self._chunks, self._heartbeat, name, count, chunk)
+        if stage.name in self._reached:  # it would be given the first one's arrays
+            raise ValueError(f"the job has two stages named {name!r}")
+        self._reached.add(stage.name)
+        if not self._chunks.offer(stage.name, count, self._wanted):
+            raise Stopped
+        return self._through(stage)
 
-    def _through(self, stage: Stage, count: int) -> Iterator[Arrays]:
+    def _through(self, stage: Stage) -> Iterator[Arrays]:
         raise NotImplementedError
 
 
 class Owner(Sharer):
-    def __init__(
-        self,
-        station: Station,
-        chunks: Chunks,
-        heartbeat: Heartbeat,
-        assistants: int,
-        ours: ColumnElement[bool],
-    ) -> None:
-        super().__init__(station, chunks, heartbeat)
-        self._assistants, self._ours = assistants, ours
-        self._names: set[str] = set()
+    _assistants = 0
+    _invite_at = 0.0
 
-    def _through(self, stage: Stage, count: int) -> Iterator[Arrays]:
-        if stage.name in self._names:  # it would be given the first one's arrays
-            raise ValueError(f"the job has two stages named {stage.name!r}")
-        self._names.add(stage.name)
-        if not self._chunks.offer(stage.name, count, self._ours):
-            raise Stopped
-        broker, next_at = self._station.broker, 0.0
+    def take_on(self, assistants: int) -> "Owner":
+        """A few start now, to load and fit while we do, unless they would take our own cores."""
+        self._assistants = assistants
+        if self._station.settings.concurrency * self._station.threads <= available_cores():
+            self._invite(min(assistants, _MOST_EARLY))
+        return self
 
-        def invite(position: int) -> None:
-            nonlocal next_at
-            if time.monotonic() >= next_at:
-                wanted = min(self._assistants, count - position - 1)
-                if (waiting := broker.waiting("chunks")) is not None:
-                    broker.wake("chunks", [self._chunks.job_id] * (wanted - waiting))
-                next_at = time.monotonic() + _INVITE_SECONDS
+    def _through(self, stage: Stage) -> Iterator[Arrays]:
+        def invite_again(position: int) -> None:
+            if time.monotonic() >= self._invite_at:
+                self._invite(min(self._assistants, stage.count - position - 1))
+                self._invite_at = time.monotonic() + _INVITE_SECONDS
 
         with stage.computing(self._station.threads, stay=True):
-            yield from stage.in_order(invite)
+            yield from stage.in_order(invite_again)
+
+    def _invite(self, count: int) -> None:
+        broker = self._station.broker
+        if (waiting := broker.waiting("chunks")) is not None:
+            broker.wake("chunks", [self._chunks.job_id] * (count - waiting))
 
 
 class Assistant(Sharer):
     """It reads the others' chunks only to reach a later stage, and never runs the job's end."""
 
-    def __init__(self, station: Station, chunks: Chunks, heartbeat: Heartbeat) -> None:
-        super().__init__(station, chunks, heartbeat)
-        self._passed: set[str] = set()
-
-    def _through(self, stage: Stage, count: int) -> Iterator[Arrays]:
-        self._passed.add(stage.name)
+    def _through(self, stage: Stage) -> Iterator[Arrays]:
         with stage.computing(self._station.threads, stay=False) as threads:
             for thread in threads:
                 thread.join()
         if stage.failure:
             raise stage.failure
         deadline = time.monotonic() + _LINGER_SECONDS
-        while (stages := set(self._chunks.stages())) <= self._passed:
+        while (stages := self._chunks.stages()) <= self._reached:
             if not stages or time.monotonic() > deadline:
                 raise Stopped
             self._heartbeat.report()
             time.sleep(_POLL_SECONDS)
-        if stage.name not in stages:
-            raise Stopped
         with stage.computing(1, stay=True):  # in case the owner had no use for the last ones
             yield from stage.in_order(lambda _: None)
