@@ -12,7 +12,8 @@ from fleetcast_core.fitting.posterior import plausible_rows
 from fleetcast_core.forecast.fitted import FittedSource
 from fleetcast_core.forecast.outlook import Habits
 from fleetcast_core.forecast.predictor import Needs, Predictor
-from fleetcast_core.layout import REPLACEMENT
+from fleetcast_core.forecast.rhythm import Rhythm
+from fleetcast_core.layout import MAINTENANCE, REPLACEMENT
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice, Unsuitable
 from fleetcast_core.streams import key_for
@@ -55,6 +56,7 @@ def from_rows(
     readings = [FutureReadings.of(fleet, series, needs) for series in likelihood.design.series]
     habits = Habits(
         covariates=[one for one in readings if one],
+        maintenance=Rhythm.of(fleet) if MAINTENANCE in heeded else None,
         replacements=Replacements.of(likelihood, needs) if REPLACEMENT in heeded else None,
     )
     return Predictor(
