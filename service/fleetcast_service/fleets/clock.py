@@ -36,6 +36,9 @@ def move_as_of(draft: Draft) -> None:
         return
     times = draft.times()
     if not len(times):
+        if before is None:
+            message = "The fleet has a column of dates, but no date in it. Set the option `as_of`."
+            raise invalid_field("options.as_of", message)
         return
     latest = date_of(np.ceil(times.max()))
     if before is None or latest > before:

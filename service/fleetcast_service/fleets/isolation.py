@@ -7,7 +7,6 @@ the workbook reader harms nobody else.
 import asyncio
 import gc
 import os
-import pickle
 import resource
 import signal
 import subprocess
@@ -15,13 +14,17 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from typing import Any
+
+import orjson
+from pydantic import BaseModel, TypeAdapter
 
 from fleetcast_service.fleets.uploading import Order, Receipt, carry_out
 from fleetcast_service.intake.files import File
 from fleetcast_service.intake.limits import MEGABYTE, IntakeLimits
-from fleetcast_service.intake.report import UploadRefusal
-from fleetcast_service.problems import Problem
+from fleetcast_service.intake.parsing import Body
+from fleetcast_service.intake.report import FileReport, UploadRefusal
+from fleetcast_service.problems import Fault, Problem
 from fleetcast_service.store.database import Database, is_outage
 
 _LARGE = MEGABYTE // 2
@@ -38,21 +41,49 @@ async def run_order(database: Database, order: Order) -> Receipt:
     return await loop.run_in_executor(_small_uploads, carry_out, database, order)
 
 
+class _Task(BaseModel):
+    """An order, for the child's standard input. Its files are inherited open."""
+
+    database_url: str
+    order: dict[str, Any]
+    options: dict[str, Any]
+    declared_json: bool
+    files: dict[str, tuple[str, int]]  # part → file name and descriptor
+
+
+class _Refusal(BaseModel):
+    status: int
+    code: str
+    detail: str
+    errors: list[Fault]
+    headers: dict[str, str]
+    files: list[FileReport] = []
+
+
+_OUTCOME: TypeAdapter[Receipt | _Refusal] = TypeAdapter(Receipt | _Refusal)
+
+
 def _in_child(database: Database, order: Order) -> Receipt:
-    files = {part: (file.name, file.content.fileno()) for part, file in order.body.files.items()}
-    for file in order.body.files.values():
+    body = order.body
+    task = _Task(
+        database_url=database.engine.url.render_as_string(hide_password=False),
+        order={name: own for name, own in vars(order).items() if name not in ("body", "limits")},
+        options=body.options,
+        declared_json=body.declared_json,
+        files={part: (file.name, file.content.fileno()) for part, file in body.files.items()},
+    )
+    for file in body.files.values():
         file.content.flush()
-    url = database.engine.url.render_as_string(hide_password=False)
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        pass_fds=[descriptor for _, descriptor in files.values()],
+        pass_fds=[descriptor for _, descriptor in task.files.values()],
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
         start_new_session=True,
     ) as child:
         assert child.stdin and child.stdout
-        pickle.dump((url, replace(order, body=replace(order.body, files={})), files), child.stdin)
+        child.stdin.write(orjson.dumps(task.model_dump()) + b"\n")
         child.stdin.flush()
         answer = child.stdout.read()
         child.wait()
@@ -60,9 +91,12 @@ def _in_child(database: Database, order: Order) -> Receipt:
         raise _out_of_memory(order.limits)
     if child.returncode:
         raise RuntimeError(f"The upload's process ended with status {child.returncode}.")
-    outcome = pickle.loads(answer)
-    if isinstance(outcome, Problem):
-        raise outcome
+    outcome = _OUTCOME.validate_json(answer)
+    if isinstance(outcome, _Refusal):
+        problem = Problem(
+            outcome.status, outcome.code, outcome.detail, outcome.errors, outcome.headers
+        )
+        raise UploadRefusal(problem, outcome.files)
     return outcome
 
 
@@ -74,7 +108,12 @@ def _out_of_memory(limits: IntakeLimits) -> Problem:
 
 
 def _serve_one_order() -> None:
-    url, order, files = pickle.load(sys.stdin.buffer)
+    task = _Task(**orjson.loads(sys.stdin.buffer.readline()))
+    files = {
+        part: File(name, os.fdopen(number, "rb")) for part, (name, number) in task.files.items()
+    }
+    body = Body(files, task.options, task.declared_json)
+    order = Order(body=body, limits=IntakeLimits(), **task.order)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()  # it would walk millions of rows again and again, and find no cycle
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -82,23 +121,21 @@ def _serve_one_order() -> None:
         resource.setrlimit(
             resource.RLIMIT_DATA, (order.limits.max_upload_memory_mb * MEGABYTE,) * 2
         )
-    for part, (name, descriptor) in files.items():
-        order.body.files[part] = File(name, os.fdopen(descriptor, "rb"))
-    database = Database(url, connections=1)
-    outcome: Receipt | UploadRefusal
+    database = Database(task.database_url, connections=1)
+    outcome: Receipt | _Refusal
     try:
         outcome = carry_out(database, order)
     except Problem as problem:
-        outcome = UploadRefusal(problem, getattr(problem, "files", []))
+        outcome = _Refusal(**vars(problem))
     except MemoryError:
-        outcome = UploadRefusal(_out_of_memory(order.limits), [])
+        outcome = _Refusal(**vars(_out_of_memory(order.limits)))
     except Exception as error:
         if not is_outage(error):
             raise
         detail = "The database cannot be reached. Try again after `Retry-After` seconds."
-        outcome = UploadRefusal(Problem(503, "unavailable", detail, [], {"Retry-After": "2"}), [])
+        outcome = _Refusal(**vars(Problem(503, "unavailable", detail, [], {"Retry-After": "2"})))
     database.close()
-    pickle.dump(outcome, sys.stdout.buffer)
+    sys.stdout.buffer.write(_OUTCOME.dump_json(outcome))
 
 
 def _end_with_parent() -> None:

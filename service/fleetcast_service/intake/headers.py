@@ -126,7 +126,7 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> Header
     filled = {
         at: [cell.strip() for cell in row if cell.strip()]
         for at, row in enumerate(rows[:ROWS_SEARCHED])
-        if not is_rule(row)
+        if not is_rule(row) and "".join(row).strip()
     }
     if not filled:
         return None

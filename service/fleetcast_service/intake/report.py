@@ -42,8 +42,5 @@ class UploadRefusal(Problem):
         )
         self.files = files
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Exception.__new__, (type(self), self.detail), self.__dict__
-
     def document(self) -> dict[str, Any]:
         return {**super().document(), "files": [file.model_dump() for file in self.files]}

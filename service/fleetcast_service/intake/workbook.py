@@ -25,16 +25,24 @@ _ROWS_AT_ONCE = 10_000
 
 def read_workbook(reader: Reader, report: FileReport, content: IO[bytes]) -> Grid:
     try:
-        _check_unpacked_size(reader, report.file, content)
-        workbook = CalamineWorkbook.from_filelike(content)
-        report.sheet = _choose_sheet(reader, report, workbook)
-        sheet = workbook.get_sheet_by_name(report.sheet)
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        return _read(reader, report, content)
+    except BaseException as error:
+        # On some damaged files the reader panics, with an exception that cannot be imported.
+        damaged = (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError)
+        if not isinstance(error, damaged) and type(error).__name__ != "PanicException":
+            raise
         message = (
-            f"This cannot be opened as a workbook ({error}). "
+            f"This cannot be opened as a workbook ({str(error)[:200]}). "
             "Save it again as xlsx or CSV, without a password, and not inside a zip archive."
         )
         raise unreadable(report.file, message) from None
+
+
+def _read(reader: Reader, report: FileReport, content: IO[bytes]) -> Grid:
+    _check_unpacked_size(reader, report.file, content)
+    workbook = CalamineWorkbook.from_filelike(content)
+    report.sheet = _choose_sheet(reader, report, workbook)
+    sheet = workbook.get_sheet_by_name(report.sheet)
     reader.limits.check_shape(report.file, sheet.height - ROWS_SEARCHED, sheet.width)
     rows = sheet.iter_rows() if sheet.height else iter([])
     top = list(islice(rows, ROWS_SEARCHED))

@@ -38,6 +38,7 @@ def test_rows_that_contradict_each_other(events, row, cause):
         (DATED, "unit,in_service\nA,2025-04-01\n", {}, "before it entered service"),
         (DATED, IN_SERVICE, {"as_of": "2025-02-01"}, "after `as_of`"),
         (DATED, IN_SERVICE, {"time_unit": "hours"}, "counts in days"),
+        ("unit,date\n", "unit\nA\n", {}, "no date in it"),
         (DATED, "unit,end\nA,100\n", {}, "its `in_service` date"),
         ("unit,hours\nA,5\n", "unit,in_service,end\nA,2025-01-01,2025-06-01\n", {}, "in hours"),
     ],

@@ -185,6 +185,7 @@ def test_another_code_page_is_asked_for():
     ("content", "cause"),
     [
         ("", "empty"),
+        ("\f\t", "empty"),
         ("unit,time\n", "no rows"),
         ("A,5\nB,7\n", "header row"),
         ("unit,time\nA,\x001\n", "NUL"),
