@@ -46,6 +46,11 @@ def follow(counts: Floats, expected: Floats, motions: Floats, wave: Floats, runs
     return track
 
 
+def compile_filter() -> None:
+    runs = np.zeros((1, 2), dtype=np.int64)
+    follow(np.ones(1), np.ones((1, 1)), np.zeros((1, SHOCK + 1)), np.zeros((1, 2)), runs)
+
+
 @inline_kernel
 def _observe(count: float, log_mean: float, variance: float) -> tuple[float, float, float]:
     """The score, and the factors for the changes of the state's mean and covariance."""

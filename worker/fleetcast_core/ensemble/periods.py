@@ -26,8 +26,8 @@ class Periods:
 
     @classmethod
     def of(cls, fleet: Fleet) -> "Periods":
-        now = _ages_now(fleet)
-        span, events = _span(fleet, now), fleet.events
+        now = ages_now(fleet)
+        span, events = span_of(fleet, now), fleet.events
         most = min(_MOST, max(_FEWEST, _MOST_CUTS // np.count_nonzero(fleet.end)))
         count = max(_FEWEST, fleet.failures.sum() / _EVENTS_PER_PERIOD)
         if fleet.in_service is not None:
@@ -73,7 +73,7 @@ class Periods:
         return (age - self.now[unit]) / self.width + self.count
 
 
-def _ages_now(fleet: Fleet) -> Floats:
+def ages_now(fleet: Fleet) -> Floats:
     """Without dates, running units all end now, and retired ones began with the oldest."""
     if fleet.in_service is not None:
         return (fleet.in_service + fleet.end)[fleet.end > 0].max() - fleet.in_service
@@ -82,7 +82,8 @@ def _ages_now(fleet: Fleet) -> Floats:
     return np.where(fleet.retired, np.maximum(oldest, fleet.end), fleet.end)
 
 
-def _span(fleet: Fleet, now: Floats) -> float:
+def span_of(fleet: Fleet, now: Floats) -> float:
+    """How far back the records reach, but for a few stragglers."""
     windows = fleet.windows.keep(fleet.windows.end > fleet.windows.start)
     furthest, nearest = now[windows.unit] - windows.start, now[windows.unit] - windows.end
     back = np.linspace(0, furthest.max(), 65)

@@ -1,0 +1,1 @@
+"""Forecasts from earlier origins, scored against what then happened."""
