@@ -8,17 +8,19 @@ import numpy as np
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import maximum_of
 from fleetcast_core.fitting.uncertainty import describe
+from fleetcast_core.forecast.engine import simulate_paths
 from fleetcast_core.forecast.predictor import Needs
+from fleetcast_core.forecast.quantities import quantiles_of
 from fleetcast_core.forecast.single import from_maximum
 from fleetcast_core.forecast.source import Frame
-from fleetcast_core.forecast.summary import total_of
+from fleetcast_core.forecast.tally import Breakdown
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.runner import Runner
 from tests.support.truths import TRUTHS, simulated, unknown
 
-UNITS, HORIZON, PATHS, LEVEL = 50, 25.0, 400, 0.95
+UNITS, HORIZON, PATHS, LEVEL = 50, 20.0, 300, 0.95
 TARGET = (0.92, 0.98)
-RUNNER = Runner(1)
+RUNNER, TOTAL = Runner(1), Breakdown()
 
 
 def trial(truth, seed):
@@ -35,14 +37,16 @@ def trial(truth, seed):
     }
     frame = Frame.over(fleet, np.array([HORIZON]), PATHS, seed)
     source = from_maximum(maximum, Needs(HORIZON, frame.draws, True, seed, RUNNER)).source
-    total = total_of(fleet, source, frame, RUNNER, level=LEVEL, name="total")
-    covered["forecast"] = total.lower <= len(whole.events) - len(fleet.events) <= total.upper
+    totals = simulate_paths(fleet, source, frame, [TOTAL], RUNNER, expectations=False).counts[TOTAL]
+    lower, upper = quantiles_of(totals.reshape(1, -1), [0.5 - LEVEL / 2, 0.5 + LEVEL / 2])[0]
+    covered["forecast"] = lower <= len(whole.events) - len(fleet.events) <= upper
     below_truth = maximum.criteria.loglik < loglik_of(fleet, truth) - 1e-4
     return covered, len(fleet.events), below_truth
 
 
 def loglik_of(fleet, truth):
-    return maximum_of(Likelihood(fleet, truth), RUNNER).criteria.loglik
+    likelihood = Likelihood(fleet, truth)
+    return likelihood(likelihood.space.rows(np.empty((1, 0)), truth.memory or 0), RUNNER)[0]
 
 
 def main(fleets=1000, *names):

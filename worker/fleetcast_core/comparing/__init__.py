@@ -1,0 +1,1 @@
+"""Several models fitted to one fleet, ranked and tested against each other."""
