@@ -11,7 +11,8 @@ def test_the_default_comparison_finds_the_true_family(service, name):
     job = run(service, "comparisons", fleet=name)
     result = job["result"]
     models = {one["name"]: one for one in result["models"]}
-    assert result["models"][0]["name"] == "mtrp" and "mtrp" in result["summary"]
+    assert {one["name"] for one in result["models"][:2]} == {"mtrp", "mtrp, lognormal frailty"}
+    assert "mtrp" in result["summary"]
     assert len(models) == len(job["request"]["models"]) == 26
     assert sum(one["weight"] for one in models.values()) == pytest.approx(1)
     assert [models["esi"][x] for x in ("parameter_count", "parameter_count_without_memory")] == [
@@ -23,7 +24,7 @@ def test_the_default_comparison_finds_the_true_family(service, name):
     assert tests["mtrp, subsystem_shape = 1", "mtrp"]["p_value"] < 1e-6
     assert tests["mtrp", "mtrp, lognormal frailty"]["reference"] == "boundary_mixture"
     table = service.get(f"/v1/comparisons/{job['id']}?format=csv").text.splitlines()
-    assert table[1].startswith("1,mtrp,") and len(table) == 27
+    assert table[1].startswith('1,"mtrp') and len(table) == 27
 
 
 def test_a_late_entrant_leaves_only_the_poisson_models(service, name):

@@ -85,9 +85,9 @@ def ratio_test(smaller: Fitted, larger: Fitted, fleet: Fleet) -> RatioTest | Non
 
 def _restrictions(smaller: Fitted, larger: Fitted, fleet: Fleet) -> Values | None:
     small, large = smaller.fit.model, larger.fit.model
-    if not larger.memory_searched and small.memory:
-        if smaller.memory_searched or small.memory != large.memory:
-            return None
+    same_memory = small.memory == large.memory and not smaller.memory_searched
+    if small.memory and not (larger.memory_searched or same_memory):
+        return None
     parts = _process(small, large, fleet), _factors(smaller.fit, larger.fit)
     if parts[0] is None or parts[1] is None:
         return None
