@@ -3,15 +3,13 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache, partial
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
-from fleetcast_service import __version__
+from fleetcast_service import __version__, pages
 from fleetcast_service.analyses.catalog import kinds
 from fleetcast_service.analyses.routes import routes_of
 from fleetcast_service.fleets.bodies import component_schemas
@@ -66,8 +64,7 @@ def create_app(settings: Settings, own_key: str | None = None) -> FastAPI:
     for router in (*routers, job_routes):
         app.include_router(router, responses=problems(400, 401, 403, 422, 503))
     app.include_router(operation_routes)
-    if find_spec("fleetcast_service.pages"):
-        import_module("fleetcast_service.pages").install(app)
+    pages.install(app)
     app.openapi = cache(partial(_completed_openapi, app.openapi))  # type: ignore[method-assign]
 
     # From the innermost to the outermost.

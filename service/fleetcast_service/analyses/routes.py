@@ -81,7 +81,7 @@ def _add_submit(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
     create.__annotations__["body"] = kind.request
     router.post(
         f"/v1/{kind.name}",
-        name=_operation("create", kind),
+        name=operation_name("create", kind),
         summary=kind.summary,
         status_code=202,
         response_model=job_type,
@@ -96,7 +96,7 @@ def _add_submit(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
 def _add_get(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
     @router.get(
         f"/v1/{kind.name}/{{id}}",
-        name=_operation("get", kind),
+        name=operation_name("get", kind),
         summary="The job, with its result once it has one",
         response_model=job_type,
         responses={**ALSO_CSV, **_NOT_MODIFIED, **problems(404, 409)},
@@ -122,7 +122,7 @@ def _add_get(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
 def _add_table(router: APIRouter, kind: Kind, name: str, row_type: type[Schema]) -> None:
     @router.get(
         f"/v1/{kind.name}/{{id}}/{name}",
-        name=f"{_operation('get', kind)}_{name}",
+        name=f"{operation_name('get', kind)}_{name}",
         summary=f"The result's table of {name}",
         response_model=Page[row_type],  # type: ignore[valid-type]
         responses={**ALSO_CSV, **problems(404, 409)},
@@ -138,7 +138,7 @@ def _add_table(router: APIRouter, kind: Kind, name: str, row_type: type[Schema])
 def _add_latest(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
     @router.get(
         f"/v1/fleets/{{name}}/latest/{kind.name}",
-        name=_operation("get_latest", kind),
+        name=operation_name("get_latest", kind),
         summary="The fleet's newest job of this kind that succeeded",
         response_model=job_type,
         responses={**ALSO_CSV, **_NOT_MODIFIED, **problems(404)},
@@ -151,13 +151,13 @@ def _add_latest(router: APIRouter, kind: Kind, job_type: type[Schema]) -> None:
         if_none_match: IfNoneMatch = None,
     ) -> Response:
         with db.read() as connection:
-            job = _latest(connection, kind, name, label)
+            job = latest_job(connection, kind, name, label)
         if unchanged := replies.not_modified(job, as_csv, if_none_match):
             return unchanged
         return replies.job_as_csv(db, kind, job) if as_csv else replies.job_as_json(job)
 
 
-def _latest(connection: Connection, kind: Kind, fleet: str, label: str | None) -> Row[Any]:
+def latest_job(connection: Connection, kind: Kind, fleet: str, label: str | None) -> Row[Any]:
     fleet_id = load_outline(connection, fleet).fleet_id
     query = select(jobs).filter_by(fleet_id=fleet_id, kind=kind.name, status="succeeded")
     if label is not None:
@@ -170,5 +170,5 @@ def _latest(connection: Connection, kind: Kind, fleet: str, label: str | None) -
     return job
 
 
-def _operation(verb: str, kind: Kind) -> str:
+def operation_name(verb: str, kind: Kind) -> str:
     return f"{verb}_{kind.name.replace('-', '_').removesuffix('s')}"

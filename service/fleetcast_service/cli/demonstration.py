@@ -5,29 +5,31 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from fleetcast_service import demo
+from fleetcast_service.charts.wording import period_name
 from fleetcast_service.serving.starting import CannotStart
 
 
 def demonstrate(client: httpx.Client) -> None:
     if client.get(f"/v1/fleets/{demo.FLEET}").status_code == 404:  # never over the user's own data
         demo.load(client)
-    request = {"fleet": demo.FLEET, "horizon": demo.HORIZON, "periods": demo.PERIODS, "seed": 1}
-    reply = client.post("/v1/forecasts", json=request, headers={"Prefer": "wait=300"})
+    reply = client.post("/v1/forecasts", json=demo.FORECAST, headers={"Prefer": "wait=300"})
     job = reply.json()
     if job.get("status") != "succeeded":
         cause = (job.get("error") or job).get("detail", "it took too long.")
         raise CannotStart(f"The forecast for the fleet {demo.FLEET!r} did not succeed: {cause}")
 
     table = Table(
-        "Days ahead",
+        "Period",
         Column("Failures expected", justify="right"),
         Column(f"{job['request']['level']:.0%} interval", justify="right"),
         box=None,
     )
-    periods = {f"{p['start']:.0f} to {p['end']:.0f}": p for p in job["result"]["periods"]}
+    periods = {period_name(period): period for period in job["result"]["periods"]}
     for name, count in {**periods, "Total": job["result"]["total"]}.items():
         table.add_row(name, f"{count['mean']:.1f}", f"{count['lower']:.0f} to {count['upper']:.0f}")
     console = Console(markup=False, highlight=False, soft_wrap=True)
     console.print(f"\nForecast for the simulated fleet {demo.FLEET!r}:\n")
     console.print(table)
-    console.print(f"\nIn full: {client.base_url.join(reply.headers['Location'])}\n")
+    page = client.base_url.join(f"/#/fleets/{demo.FLEET}/forecasts/{job['id']}")
+    console.print(f"\nWith charts: {page}")
+    console.print(f"As JSON:     {client.base_url.join(reply.headers['Location'])}\n")

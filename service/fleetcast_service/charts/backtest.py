@@ -1,0 +1,103 @@
+"""Charts of a backtest."""
+
+from typing import Any
+
+from fleetcast_service.charts import drawing as draw
+from fleetcast_service.charts.drawing import Spec
+from fleetcast_service.charts.subject import JobSubject, no_chart
+from fleetcast_service.charts.wording import expected, figure
+
+
+def origins(subject: JobSubject) -> Spec:
+    model = _chosen(subject)
+    horizon = f"{figure(subject.job.request['horizon'])} {subject.time_unit}"
+    band, inside, outside = f"{subject.level} interval", "Actual", "Actual, outside"
+    series = {band: draw.PALE, "Expected": draw.BLUE, inside: draw.INK, outside: draw.RED}
+    forecasts, actuals = [], []
+    for origin in model["origins"]:
+        at = {"at": origin["date"] or -origin["origin"]}
+        tip = f"{origin['actual']:,} happened; {origin['error'] or expected(origin)}"
+        if origin["mean"] is not None:
+            forecasts.append({**at, **{key: origin[key] for key in ("mean", "lower", "upper")}})
+        name = outside if origin["covered"] is False else inside
+        actuals.append({**at, "actual": origin["actual"], "series": name, "tip": tip})
+
+    if subject.fleet.summary.dated:
+        x = draw.day("at", "Date of the forecast")
+    else:
+        title = f"Origin, from the end of observation ({subject.time_unit})"
+        x = draw.number("at", title, zero=False, nice=False)
+    x["scale"]["padding"] = 24
+    shared, counted = {"x": x, "color": draw.colours(series)}, f"Events in the next {horizon}"
+    width = max(3, min(18, 240 // len(actuals)))
+    return draw.chart(
+        f"Forecast against actual: {model['name']}",
+        "Each forecast saw only the records before its origin. The diamonds should mostly lie on "
+        "the bars.",
+        draw.layer(
+            draw.tagged(forecasts, band),
+            "rule",
+            {"strokeWidth": width},
+            **shared,
+            y=draw.number("lower", counted),
+            y2=draw.to("upper"),
+        ),
+        draw.layer(
+            draw.tagged(forecasts, "Expected"),
+            "tick",
+            {"size": width, "thickness": 2.5, "orient": "horizontal", "opacity": 1},
+            **shared,
+            y=draw.number("mean", counted),
+        ),
+        draw.layer(
+            actuals,
+            "point",
+            {"shape": "diamond", "filled": True, "size": 5 * width + 10, "opacity": 1},
+            **shared,
+            y=draw.number("actual", counted),
+        ),
+        height=300,
+    )
+
+
+def losses(subject: JobSubject) -> Spec:
+    scored = [model for model in subject.result["models"] if model["crps"] is not None]
+    if not scored:
+        raise no_chart("No model gave a forecast. Each origin's `error` says why.")
+    rows = [
+        {"name": model["name"], "value": model["crps"], "label": figure(model["crps"])}
+        for model in sorted(scored, key=lambda model: model["crps"])
+    ]
+    return draw.chart(
+        "Loss by model",
+        "How far each forecast was from what happened, its spread included. Shorter is better.",
+        *draw.bars(rows, "Model", "Mean CRPS (events)", percent=False),
+        height=draw.rows_high(len(rows)),
+    )
+
+
+def calibration(subject: JobSubject) -> Spec:
+    model = _chosen(subject)
+    if not model["calibration"]:
+        raise no_chart("This model gave no forecast. Each origin's `error` says why.")
+    size = 1 / len(model["calibration"])
+    rows = [
+        {"start": at * size, "end": (at + 1) * size, "share": share, "zero": 0}
+        for at, share in enumerate(model["calibration"])
+    ]
+    x = draw.number("start", "Percentile of the forecast", {"format": ".0%"}, domain=[0, 1])
+    y = draw.number("share", "Share of outcomes", {"format": ".0%", "tickCount": 4})
+    look = {"color": draw.SKY, "stroke": "white"}
+    return draw.chart(
+        f"Calibration: {model['name']}",
+        "Level with the dashed line is right, and tall ends mean intervals that are too narrow. "
+        f"With {len(model['origins'])} origins, chance alone makes it uneven.",
+        draw.layer(rows, "rect", look, x=x, x2=draw.to("end"), y=y, y2=draw.to("zero")),
+        draw.reference("y", size),
+        height=160,
+    )
+
+
+def _chosen(subject: JobSubject) -> dict[str, Any]:
+    models = {model["name"]: model for model in subject.result["models"]}
+    return models[subject.chosen(list(models))]

@@ -1,0 +1,112 @@
+"""Charts that show how well a fit describes the fleet."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fleetcast_service.charts import drawing as draw
+from fleetcast_service.charts.drawing import Spec
+from fleetcast_service.charts.subject import JobSubject, no_chart
+from fleetcast_service.charts.wording import figure, some_of
+
+_DOTS = {"size": 26, "opacity": 0.85}
+_LOG_AXIS = {"format": "~g", "tickCount": 5}
+
+
+def mcf(subject: JobSubject) -> Spec:
+    points = _field(subject, "mcf", "curve of observed events")
+    band = f"{subject.level} interval"
+    colour = draw.colours({"Observed": draw.INK, band: "#dde3e9", "Fitted": draw.BLUE})
+    shared, title = (
+        {"x": draw.number("time", subject.age), "color": colour},
+        "Cumulative events per unit",
+    )
+    tipped = [
+        {**point, "tip": f"Age {figure(point['time'])}: {_observed_and_fitted(point)}"}
+        for point in points
+    ]
+    return draw.chart(
+        "Fitted against observed",
+        "The fitted curve should stay within the band around the observed one.",
+        draw.layer(
+            draw.tagged(points, band),
+            "area",
+            **shared,
+            y=draw.number("lower", title),
+            y2=draw.to("upper"),
+        ),
+        draw.layer(draw.tagged(points, "Fitted"), "line", **shared, y=draw.number("fitted", title)),
+        draw.layer(
+            draw.tagged(tipped, "Observed"),
+            "circle",
+            {**_DOTS, "size": 16},
+            **shared,
+            y=draw.number("observed", title),
+        ),
+    )
+
+
+def cox_snell(subject: JobSubject) -> Spec:
+    points = _field(subject, "cox_snell", "residuals")
+    most = max(max(point.values()) for point in points)
+    diagonal = [{"residual": end, "cumulative_hazard": end} for end in (0, most)]
+    axes = {
+        "x": draw.number("residual", "Cox-Snell residual (expected events)"),
+        "y": draw.number("cumulative_hazard", "Cumulative hazard of residuals"),
+    }
+    return draw.chart(
+        "Cox-Snell plot",
+        "Under a good model the points follow the diagonal. The last few scatter by chance.",
+        draw.layer(
+            diagonal, "line", {"color": draw.GREY, "strokeDash": [4, 4], "strokeWidth": 1}, **axes
+        ),
+        draw.layer(points, "circle", {**_DOTS, "color": draw.BLUE}, **axes),
+    )
+
+
+def duane(subject: JobSubject) -> Spec:
+    causes = subject.result["causes"] or {}
+    largest = sorted(causes, key=lambda name: -causes[name]["events"])
+    curves = {name: causes[name]["duane"] for name in largest if causes[name]["duane"]}
+    curves = curves or {"All events": _field(subject, "duane", "Duane plot")}
+    series = draw.palette(list(curves))
+    rows = [
+        {
+            **point,
+            "series": name,
+            "tip": f"{name}, age {figure(point['time'])}: {_observed_and_fitted(point)}",
+        }
+        for name in series
+        for point in curves[name]
+        if min(point.values()) > 0
+    ]
+    colour = draw.colours(series) | ({} if len(series) > 1 else {"legend": None})
+    x = draw.number(
+        "time",
+        f"Age ({subject.time_unit}, log scale)",
+        _LOG_AXIS,
+        type="log",
+        nice=False,
+        padding=8,
+    )
+    title = f"Events per unit ÷ age (1/{subject.time_unit})"
+    fitted, observed = (
+        draw.number(field, title, _LOG_AXIS, type="log", nice=False, padding=8)
+        for field in ("fitted", "observed")
+    )
+    return draw.chart(
+        "Duane plot",
+        "Dots are observed and lines fitted. On these log scales a power law is straight, and "
+        "rises if units wear." + some_of(len(series), len(curves), "causes", "the largest"),
+        draw.layer(rows, "line", x=x, y=fitted, color=colour),
+        draw.layer(rows, "circle", {"size": 18, "opacity": 0.6}, x=x, y=observed, color=colour),
+    )
+
+
+def _field(subject: JobSubject, name: str, what: str) -> Sequence[dict[str, Any]]:
+    if not subject.result[name]:
+        raise no_chart(f"This fit has no {what}: its model or its records do not allow one.")
+    return subject.result[name]
+
+
+def _observed_and_fitted(point: dict[str, Any]) -> str:
+    return f"{figure(point['observed'])} observed, {figure(point['fitted'])} fitted"

@@ -1,0 +1,173 @@
+"""Charts of the records themselves. They read a sample of units, or let the database count."""
+
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+from sqlalchemy import func
+
+from fleetcast_service.charts import drawing as draw
+from fleetcast_service.charts.drawing import Spec
+from fleetcast_service.charts.subject import FleetSubject, no_chart
+from fleetcast_service.charts.wording import figure, some_of
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bulk import select_columns
+from fleetcast_service.fleets.units import Units
+from fleetcast_service.intake.arrays import Floats, natural_order
+from fleetcast_service.intake.dates import date_of
+
+_UNITS_IN_EVENT_PLOT, _MOST_EVENTS = 40, 3000
+_PATHS, _POINTS_ON_A_PATH = 80, 60
+_MOST_BARS = 100
+_OTHER = "(other types)"
+
+
+def events(subject: FleetSubject) -> Spec:
+    fleet = subject.fleet
+    units, origin = _sample(subject, _UNITS_IN_EVENT_PLOT)
+    position = {number: at for at, number in enumerate(units.unit.tolist())}
+    owner, start, end = units.flat_windows(
+        origin, units.stops(fleet.summary.dated, fleet.summary.last_day)
+    )
+    windows = [
+        {"unit": units.name[at], "start": first - origin[at], "end": last - origin[at]}
+        for at, first, last in zip(owner, start, end, strict=True)
+    ]
+    query = fleet.select(tables.events, "unit", "time", "event", "count").where(
+        tables.events.c.unit.in_(position), tables.events.c["count"] > 0
+    )
+    found = subject.connection.execute(query.order_by("unit", "time", "position")).all()
+    series = _type_colours(subject)
+    points = []
+    for number, time, event, count in draw.spread(found, _MOST_EVENTS):
+        unit, age = units.name[position[number]], time - origin[position[number]]
+        what = event if count == 1 else f"{count:,} × {event}"
+        when = f", on {date_of(time)}" if fleet.summary.dated else ""
+        tip = f"{unit}: {what} at age {figure(age)}{when}"
+        points.append({"unit": unit, "age": age, "series": _among(event, series), "tip": tip})
+
+    longest_first = sorted(windows, key=lambda window: -window["end"])
+    order = list(dict.fromkeys(window["unit"] for window in longest_first))
+    y = draw.names("unit", order, "Unit", labelFontSize=10, labelLimit=90)
+    x = draw.number("start", subject.age)
+    layers = [draw.layer(windows, "rule", {"color": "#c3ccd5"}, y=y, x=x, x2=draw.to("end"))]
+    if points:
+        colour = draw.colours(series, symbol=None)
+        shape = {**colour, "scale": {**colour["scale"], "range": draw.SHAPES[: len(series)]}}
+        look = {"filled": True, "size": 42, "opacity": 0.9}
+        x = draw.number("age", subject.age)
+        layers.append(draw.layer(points, "point", look, y=y, x=x, color=colour, shape=shape))
+    return draw.chart(
+        "Events by unit",
+        "Each line is one unit's observed life, and each mark an event."
+        + some_of(len(units), fleet.summary.tally.count("units"), "units", "a sample of")
+        + some_of(len(points), len(found), "event records of these units", "a sample of"),
+        *layers,
+        height=max(60, min(26 * len(units), 480)),
+    )
+
+
+def calendar(subject: FleetSubject) -> Spec:
+    if not subject.fleet.summary.dated or not subject.fleet.summary.event_counts:
+        raise no_chart("This chart needs events with dates.")
+    table = tables.events
+    query = subject.fleet.select(table, "time", "event").add_columns(func.sum(table.c["count"]))
+    query = query.where(table.c["count"] > 0).group_by(table.c.time, table.c.event)
+    days, types, counts = select_columns(subject.connection, query, float, object, int)
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    span = np.ptp(months) if len(months) else 0
+    size, period = next(
+        (size, name)
+        for size, name in ((1, "month"), (3, "quarter"), (12, "year"))
+        if span < size * _MOST_BARS or size == 12
+    )
+    series = _type_colours(subject)
+    totals: Counter[tuple[int, str]] = Counter()
+    for month, event, count in zip(months // size * size, types, counts.tolist(), strict=True):
+        totals[int(month), _among(event, series)] += count
+    rows, stacked = [], Counter[int]()
+    for month, name in sorted(totals, key=lambda key: (key[0], list(series).index(key[1]))):
+        first, following = (f"{np.datetime64(at, 'M')}-01" for at in (month, month + size))
+        below, count = stacked[month], totals[month, name]
+        stacked[month] += count
+        rows.append(
+            {
+                "start": first,
+                "end": following,
+                "below": below,
+                "above": below + count,
+                "series": name,
+                "tip": f"{name}: {count:,} in the {period} from {first}",
+            }
+        )
+    bars = draw.layer(
+        rows,
+        "rect",
+        {"stroke": "white", "strokeWidth": 0.5},
+        x=draw.day("start"),
+        x2=draw.to("end"),
+        y=draw.number("below", f"Events per {period}"),
+        y2=draw.to("above"),
+        color=draw.colours(series),
+    )
+    description = f"All units' events, binned by {period}. More units in service make more events."
+    return draw.chart("Events over the calendar", description, bars)
+
+
+def readings(subject: FleetSubject) -> Spec:
+    fleet, table = subject.fleet, tables.readings
+    if not fleet.summary.covariates:
+        raise no_chart("This fleet has no readings. Upload them as the file `readings`.")
+    name = subject.chosen(fleet.summary.covariates)
+    of_covariate = table.c.covariate == fleet.summary.covariates.index(name)
+    read = fleet.select(table, "unit").where(of_covariate).distinct().order_by("unit")
+    (numbers,) = select_columns(subject.connection, read, int)
+    units, origin = _sample(subject, _PATHS, numbers)
+    position = {number: at for at, number in enumerate(units.unit.tolist())}
+    query = fleet.select(table, "unit", "time", "value").where(
+        of_covariate, table.c.unit.in_(position)
+    )
+    found = subject.connection.execute(query.order_by("unit", "time", "revision"))
+    rows, thinned = [], False
+    for number, own in groupby(found, lambda row: row.unit):
+        at, path = position[number], list({row.time: row.value for row in own}.items())
+        thinned |= len(path) > _POINTS_ON_A_PATH
+        rows += [
+            {"unit": units.name[at], "age": time - origin[at], "value": value}
+            for time, value in draw.spread(path, _POINTS_ON_A_PATH)
+        ]
+    ends = list({row["unit"]: {**row, "tip": row["unit"]} for row in rows}.values())
+    axes = {"x": draw.number("age", subject.age), "y": draw.number("value", name, zero=False)}
+    look = {"color": draw.BLUE, "strokeWidth": 1, "opacity": 0.35}
+    return draw.chart(
+        f"Readings of {name}",
+        "Each line is one unit, and ends at its last reading."
+        + some_of(len(units), len(numbers), "units", "a sample of")
+        + (f" Long paths are thinned to {_POINTS_ON_A_PATH} readings." if thinned else ""),
+        draw.layer(rows, "line", look, **axes, detail=draw.to("unit")),
+        draw.layer(ends, "circle", {"color": draw.BLUE, "size": 20}, **axes),
+    )
+
+
+def _sample(
+    subject: FleetSubject, most: int, numbers: np.ndarray | None = None
+) -> tuple[Units, Floats]:
+    """The same units each time, and the time of each one's age 0."""
+    summary = subject.fleet.summary
+    if numbers is None:
+        numbers = np.arange(summary.tally.count("units"))
+    chosen = np.random.default_rng(0).permutation(numbers)[:most].tolist()
+    units = subject.fleet.units(subject.connection, tables.units.c.unit.in_(chosen))
+    units = units.take(natural_order(units.name))
+    return units, units.origins(summary.dated, summary.tally.earliest(summary.last_day))
+
+
+def _type_colours(subject: FleetSubject) -> dict[str, str]:
+    commonest = [name for name, _ in Counter(subject.fleet.summary.event_counts).most_common()]
+    if len(commonest) <= len(draw.PALETTE):
+        return draw.palette(commonest)
+    return {**draw.palette(commonest[: len(draw.PALETTE) - 1]), _OTHER: draw.GREY}
+
+
+def _among(event: str, series: dict[str, str]) -> str:
+    return event if event in series else _OTHER

@@ -1,0 +1,60 @@
+"""The counts that came before a forecast, in periods like its own."""
+
+import numpy as np
+
+from fleetcast_service.charts.subject import JobSubject
+from fleetcast_service.fleets import tables
+from fleetcast_service.fleets.bulk import select_columns
+from fleetcast_service.intake.arrays import Floats
+
+_MONTHS = {"month": 1, "quarter": 3}
+_FEWEST_PERIODS, _MOST_PERIODS = 12, 120
+
+
+def past_counts(subject: JobSubject, length: float) -> tuple[Floats, Floats]:
+    """The edges of whole periods, as offsets up to 0 from the forecast's start, and their counts.
+
+    A dated fleet counts by the calendar. Any other counts back from each running unit's own end.
+    """
+    fleet, request, summary = subject.fleet, subject.job.request, subject.fleet.summary
+    wanted = min(max(2 * len(subject.result["periods"]), _FEWEST_PERIODS), _MOST_PERIODS)
+    edges = _edges(subject, length, wanted)
+    if summary.dated:
+        recorded = summary.last_day - summary.tally.earliest(summary.last_day)
+    else:
+        recorded = summary.tally.latest_end(0)
+    edges = edges[edges >= -recorded - 1e-9 * length]
+    if len(edges) < 2:
+        return np.empty(0), np.empty(0)
+
+    table = tables.events
+    query = fleet.select(table, "unit", "time", "count").where(table.c.event.in_(request["events"]))
+    if summary.dated:
+        query = query.where(table.c.time > summary.last_day + float(edges[0]))
+    unit, time, count = select_columns(subject.connection, query, int, float, int)
+    offset = time - summary.last_day
+    if request["where"] or not summary.dated:
+        units = fleet.units(subject.connection)
+        kept = np.ones(len(units), dtype=bool) if summary.dated else ~units.retired
+        for name, values in request["where"].items():
+            allowed = set(values)
+            kept &= [(own or {}).get(name) in allowed for own in units.attributes]
+        owner = np.searchsorted(units.unit, unit)
+        count = count * kept[owner]
+        if not summary.dated:
+            offset = time - units.stops(False, 0)[owner]
+    period = np.searchsorted(edges, offset)  # a period holds its end, and not its start
+    return edges, np.bincount(period, count, len(edges) + 1)[1:-1]
+
+
+def _edges(subject: JobSubject, length: float, count: int) -> Floats:
+    summary, periods = subject.fleet.summary, subject.job.request["periods"]
+    back = np.arange(-count, 1)
+    if periods in _MONTHS:
+        size = _MONTHS[periods]
+        month = np.datetime64(int(summary.last_day) + 1, "D").astype("datetime64[M]").astype(int)
+        firsts = ((month // size + back) * size).astype("datetime64[M]").astype("datetime64[D]")
+        return firsts.astype(int) - 1 - summary.last_day
+    if periods == "week":
+        return 7.0 * back - (-subject.result["periods"][0]["end"] % 7)
+    return length * back

@@ -1,0 +1,103 @@
+"""Charts of a mean cumulative function."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fleetcast_service.charts import drawing as draw
+from fleetcast_service.charts.drawing import Spec
+from fleetcast_service.charts.subject import JobSubject, no_chart
+from fleetcast_service.charts.wording import figure, interval, some_of
+
+_POINTS = 250
+_MOST_BANDS = 4
+
+
+def mcf(subject: JobSubject) -> Spec:
+    return _curves(
+        subject,
+        "Mean cumulative function",
+        "What the average unit has had by each age. A curve that bends up shows wear, and one that "
+        "bends down shows early faults.",
+        {"All units": subject.result},
+    )
+
+
+def types(subject: JobSubject) -> Spec:
+    return _curves(
+        subject,
+        "Mean cumulative function by event type",
+        "The steepest curve at an age is the type that dominates there.",
+        subject.result["by_type"],
+    )
+
+
+def groups(subject: JobSubject) -> Spec:
+    if not subject.result["groups"]:
+        raise no_chart("This result has no groups. Send the request again with `group_by`.")
+    title = f"Mean cumulative function by {subject.job.request['group_by']}"
+    return _curves(subject, title, "One curve for each group.", subject.result["groups"])
+
+
+def difference(subject: JobSubject) -> Spec:
+    gap = subject.result["difference"]
+    if not gap:
+        raise no_chart("A difference needs a `group_by` that makes exactly two groups.")
+    spec = _curves(
+        subject,
+        f"Difference: {gap['first']} less {gap['second']}",
+        "Where the band leaves the zero line, the two groups differ by more than chance.",
+        {"Difference": gap},
+        what="Difference in",
+    )
+    spec["layer"].append(draw.reference("y", 0))
+    return spec
+
+
+def _curves(
+    subject: JobSubject,
+    title: str,
+    description: str,
+    parts: Mapping[str, Mapping[str, Any]],
+    what: str = "Cumulative",
+) -> Spec:
+    series = draw.palette(sorted(parts, key=lambda name: -parts[name].get("events", 0)))
+    at_given_ages = bool(subject.job.request["at"])
+    rows: list[draw.Row] = []
+    for name in series:
+        known = sorted(
+            (point for point in parts[name]["curve"] if point["mcf"] is not None),
+            key=lambda point: point["time"],
+        )
+        origin = {"time": 0, "mcf": 0, "lower": 0, "upper": 0, "series": name}
+        rows += [] if at_given_ages else [{**origin, "tip": name}]
+        rows += [_row(name, point) for point in draw.spread(known, _POINTS)]
+
+    counted = "cost" if subject.job.request["value"] == "cost" else "events"
+    y_title = f"{what} {counted} per unit"
+    colour = draw.colours(series)
+    if len(series) == 1:
+        colour["legend"] = None
+    shared = {"x": draw.number("time", subject.age), "color": colour}
+    steps = {"interpolate": "linear" if at_given_ages else "step-after"}
+    y = draw.number("mcf", y_title)
+    layers = [
+        draw.layer(rows, "line", {**steps, "strokeWidth": 2}, **shared, y=y),
+        draw.layer(rows, "circle", {"opacity": int(at_given_ages), "size": 50}, **shared, y=y),
+    ]
+    if len(series) <= _MOST_BANDS:
+        band = {"y": draw.number("lower", y_title), "y2": draw.to("upper")}
+        layers.insert(0, draw.layer(rows, "area", {**steps, "opacity": 0.16}, **shared, **band))
+        description += f" Bands are {subject.level} intervals."
+    description += some_of(len(series), len(parts), "curves", "the largest")
+    if any(parts[name]["points"] > _POINTS for name in series):
+        description += f" Curves are thinned to {_POINTS} points."
+    return draw.chart(title, description, *layers)
+
+
+def _row(name: str, point: Mapping[str, Any]) -> draw.Row:
+    tip = (
+        f"{name}, at age {figure(point['time'])}: {figure(point['mcf'])} ({interval(point)}), "
+        f"with {point['at_risk']:,} units observed"
+    )
+    kept = {key: point[key] for key in ("time", "mcf", "lower", "upper")}
+    return {**kept, "series": name, "tip": tip}

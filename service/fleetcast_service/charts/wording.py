@@ -1,0 +1,92 @@
+"""Numbers, dates and models as a reader would say them."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
+
+FAMILIES = {
+    "auto": "Automatic blend",
+    "recent_level": "Recent level",
+    "nhpp": "Minimal repair",
+    "renewal": "Renewal",
+    "geometric": "Geometric process",
+    "trp": "Trend-renewal",
+    "kijima1": "Kijima I",
+    "kijima2": "Kijima II",
+    "ara": "Age reduction",
+    "ari": "Intensity reduction",
+    "esi": "Smoothed intensity",
+    "mai": "Averaged intensity",
+    "wu_scarf": "Wu-Scarf",
+    "mtrp": "Two-level trend-renewal",
+    "competing_risks": "Competing risks",
+}
+TRENDS = {
+    "power_law": "Power law",
+    "constant": "Constant rate",
+    "log_linear": "Log-linear",
+    "weibull_log_linear": "Weibull log-linear",
+    "bounded_bathtub": "Bathtub",
+}
+
+
+def model_name(model: Mapping[str, Any]) -> str:
+    """As `modelName` in the pages' words.js."""
+    family, trend = model["family"], model.get("trend")
+    parts = [TRENDS[trend] if family == "nhpp" and trend else FAMILIES.get(family, family)]
+    if family != "nhpp" and trend not in (None, "power_law"):
+        parts.append(TRENDS[trend].lower())
+    if model.get("renewal") not in (None, "weibull"):
+        parts.append(f"{model['renewal']} gaps")
+    if model.get("frailty") not in (None, "none"):
+        parts.append(f"{model['frailty']} frailty")
+    if covariates := model.get("covariates"):
+        parts.append("by " + " and ".join(one["name"] for one in covariates))
+    return ", ".join(parts)
+
+
+def figure(value: float | None) -> str:
+    """About three digits, and every digit before the point."""
+    if value is None:
+        return "–"
+    if abs(value) >= 1e15:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% by rounding alone."""
+    if 0 < share < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def interval(quantity: Mapping[str, Any]) -> str:
+    return f"{figure(quantity['lower'])} to {figure(quantity['upper'])}"
+
+
+def expected(quantity: Mapping[str, Any]) -> str:
+    return f"{figure(quantity['mean'])} expected, {interval(quantity)}"
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def days_name(first: date, last: date) -> str:
+    if first.day == 1 and (last + timedelta(1)).day == 1:
+        if (last - first).days < 31:
+            return f"{first:%b %Y}"
+        return f"{first:%b %Y} to {last:%b %Y}"
+    return long_date(first) if first == last else f"{long_date(first)} to {long_date(last)}"
+
+
+def period_name(period: Mapping[str, Any]) -> str:
+    if period.get("start_date"):
+        return days_name(*(date.fromisoformat(period[key]) for key in ("start_date", "end_date")))
+    return f"{figure(period['start'])} to {figure(period['end'])}"
+
+
+def some_of(shown: int, whole: int, things: str, which: str) -> str:
+    """A sentence to append, if a chart leaves something out."""
+    return f" Shows {which} {shown:,} of {whole:,} {things}." if shown < whole else ""

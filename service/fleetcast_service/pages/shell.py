@@ -1,0 +1,51 @@
+"""The one page that loads the interface, and its files."""
+
+from fastapi import APIRouter, Response
+from fastapi.responses import HTMLResponse
+from starlette.staticfiles import StaticFiles
+from starlette.types import Scope
+
+from fleetcast_service import __version__
+from fleetcast_service.analyses.models import OPTIONS
+from fleetcast_service.charts.images import can_draw
+from fleetcast_service.charts.wording import FAMILIES, TRENDS
+from fleetcast_service.pages.templating import STATIC, VEGA, render
+from fleetcast_service.web.dependencies import Calling
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+def shell(caller: Calling) -> Response:
+    facts = {
+        "needsKey": not caller.may_write,  # on a public path, exactly when keys are in use
+        "images": can_draw(),
+        "families": FAMILIES,
+        "trends": TRENDS,
+        "options": OPTIONS,
+    }
+    return HTMLResponse(
+        render("shell.html", facts=facts, scripts=VEGA, version=__version__), headers=_HEADERS
+    )
+
+
+class Assets(StaticFiles):
+    """Checked on each use, so that an upgrade never leaves a browser with a mix of versions."""
+
+    def __init__(self) -> None:
+        super().__init__(directory=STATIC)
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers["Cache-Control"] = "no-cache"
+        if path.endswith(".js"):  # a system's own table of types may say otherwise
+            response.headers["Content-Type"] = "text/javascript; charset=utf-8"
+        return response

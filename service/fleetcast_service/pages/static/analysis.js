@@ -1,0 +1,78 @@
+// The frame that every kind of analysis shares: its form, its earlier runs and its result.
+//
+// A view is `{kind, button, invitation, controls(fleet, request), describe(request, fleet),
+// show(job, fleet)}`. `controls` gives `{main, more, request()}`.
+
+import { ask, path } from "./api.js";
+import { fill, h } from "./dom.js";
+import { field, form, select } from "./forms.js";
+import { concise, earlierJobs, following, submission } from "./jobs.js";
+import { fleetLink, go } from "./links.js";
+import { empty, failure } from "./states.js";
+import { save, tools } from "./widgets.js";
+import { moment } from "./words.js";
+
+export async function start(kind, fleet, request) {
+  const job = await ask(submission(kind, concise({ fleet: fleet.name, ...request })));
+  go(fleetLink(fleet.name, kind, job.id));
+}
+
+export const startWithDefaults = (view, fleet) => start(view.kind, fleet, view.controls(fleet, {}).request());
+
+export async function analysis(view, fleet, id) {
+  const runs = await earlierJobs(view.kind, fleet.name);
+  const usable = runs.find((run) => run.status !== "failed" && run.status !== "cancelled");
+  const run = id ? (runs.find((one) => one.id === id) ?? (await ask(path(["jobs", id])))) : usable;
+  if (run && !runs.includes(run)) runs.push(run);
+  return [
+    settings(view, fleet, run, runs),
+    run ? following(run, (job) => result(view, job, fleet)) : empty(...view.invitation),
+  ];
+}
+
+function settings(view, fleet, run, runs) {
+  const controls = view.controls(fleet, run?.request ?? {});
+  const [button, refusal] = [h("button.primary", view.button), h("div.stack")];
+  async function submit() {
+    if (button.ariaBusy === "true") return;
+    button.ariaBusy = true;
+    fill(refusal);
+    await start(view.kind, fleet, controls.request()).catch((error) => fill(refusal, failure(error)));
+    button.ariaBusy = false;
+  }
+  const further = [...controls.more, runs.length > 1 && history(view, fleet, run, runs)];
+  return form(
+    "form.card",
+    submit,
+    h("div.fields", controls.main, button),
+    h("details", h("summary", runs.length > 1 ? "More options and earlier runs" : "More options"), h("div.fields", further)),
+    refusal,
+  );
+}
+
+function history(view, fleet, shown, runs) {
+  const name = (run) =>
+    [moment(run.created_at), run.request.label, view.describe(run.request, fleet), run.status !== "succeeded" && run.status]
+      .filter(Boolean)
+      .join(" · ");
+  const picker = select(runs.map((run) => [run.id, name(run)]), shown?.id);
+  const open = () => go(fleetLink(fleet.name, view.kind, picker.value));
+  return [field("Earlier runs", picker, "div.field.wide"), h("button", { type: "button", onclick: open }, "Open")];
+}
+
+async function result(view, job, latest) {
+  const isCurrent = job.revision === latest.revision;
+  const fleet = isCurrent ? latest : await ask(path(["fleets", job.fleet], { revision: job.revision }));
+  const csv = path([job.kind, job.id], { format: "csv" });
+  const only = Object.entries(job.request.where).map(([name, values]) => `${name} ${values.join(" or ")}`);
+  return [
+    !isCurrent && h("p.notice", `This run read revision ${job.revision} of the records, which are now at revision ${latest.revision}.`),
+    only.length > 0 && h("p.notice", `This run covers only the units with ${only.join(", and ")}.`),
+    await view.show(job, fleet, latest),
+    h(
+      "div.card",
+      h("p.quiet", `Run on ${moment(job.finished_at)} in ${job.compute_seconds.toFixed(1)} s, with the seed ${job.request.seed}.`),
+      tools([submission(job.kind, concise(job.request)), path([job.kind, job.id])], save("Result as CSV", csv)),
+    ),
+  ];
+}

@@ -1,0 +1,80 @@
+// The controls that several analyses' forms share. Each is `{element, value()}`.
+
+import { field, number, select, ticks } from "./forms.js";
+import { facts, timeUnit } from "./words.js";
+
+const BLENDS = ["auto", "recent_level"];
+const FRAILTIES = [["none", "No"], ["gamma", "Yes (gamma)"], ["lognormal", "Yes (lognormal)"]];
+
+/** A round number near the given one. */
+export const round = (value) => Number(value.toPrecision(1));
+
+export function usualHorizon(fleet) {
+  if (fleet.as_of) return [365, 182, 91, 28].find((days) => 2 * days <= fleet.latest_end) ?? 7;
+  return round(fleet.latest_end / 4) || 1;
+}
+
+export function amount(label, value, attributes) {
+  const input = number(value, attributes);
+  return { element: field(label, input), value: () => (input.value === "" ? null : Number(input.value)) };
+}
+
+export function choice(label, choices, chosen) {
+  const picker = select(choices, chosen);
+  return { element: field(label, picker), value: () => picker.value || null };
+}
+
+export const horizon = (fleet, value) => amount(`Horizon (${timeUnit(fleet)})`, value ?? usualHorizon(fleet));
+
+export function grouping(fleet, chosen, label = "Group by") {
+  const control = choice(label, [["", "None"], ...fleet.attributes], chosen);
+  return { ...control, element: fleet.attributes.length > 0 && control.element };
+}
+
+/** Null stands for the default: every type whose role is `failure`. */
+export function eventTypes(fleet, chosen) {
+  const usual = fleet.event_types.filter((type) => type.role === "failure").map((type) => type.name);
+  const boxes = ticks("Event types to count", fleet.event_types.map((type) => type.name), chosen ?? usual);
+  const isUsual = (names) => JSON.stringify(names) === JSON.stringify(usual);
+  return {
+    element: fleet.event_types.length > 1 && boxes.element,
+    value: () => (isUsual(boxes.chosen()) ? null : boxes.chosen()),
+  };
+}
+
+/** `{family, options, value()}`. What it has no control for stays as in `given`. */
+export function model(fleet, given, { blends }) {
+  const names = Object.keys(facts.families).filter((name) => blends || !BLENDS.includes(name));
+  const first = given ?? (blends ? { family: "auto" } : { family: "nhpp", frailty: fleet.units > 1 ? "gamma" : "none" });
+  const family = select(names.map((name) => [name, facts.families[name]]), first.family);
+  const trend = select(Object.entries(facts.trends), first.trend);
+  const frailty = select([...FRAILTIES, ["dirichlet", "Yes (any shape)"]], first.frailty);
+  const method = select([["ml", "Likelihood"], ["bayes", "Bayesian"]], first.method);
+  const earlier = new Map((first.covariates ?? []).map((one) => [one.name, one]));
+  const covariates = ticks("Covariates", [...fleet.attributes, ...fleet.covariates], [...earlier.keys()]);
+
+  function offerWhatApplies() {
+    const has = (option) => facts.options[family.value].includes(option);
+    for (const [option, picker] of Object.entries({ trend, frailty, method })) picker.disabled = !has(option);
+    frailty.lastChild.disabled = family.value !== "competing_risks";
+    if (frailty.lastChild.disabled && frailty.value === "dirichlet") frailty.value = "gamma";
+    if (frailty.value === "dirichlet") method.value = "bayes";
+  }
+  for (const picker of [family, frailty]) picker.addEventListener("change", offerWhatApplies);
+  offerWhatApplies();
+
+  const read = (picker) => (picker.disabled ? null : picker.value);
+  return {
+    family: field("Model", family),
+    options: [field("Trend with age", trend), field("Units differ", frailty), field("Method", method)],
+    covariates: covariates.element,
+    value: () => ({
+      ...(family.value === first.family && first),
+      family: family.value,
+      trend: read(trend),
+      frailty: read(frailty),
+      method: read(method),
+      covariates: covariates.chosen().map((name) => earlier.get(name) ?? { name }),
+    }),
+  };
+}

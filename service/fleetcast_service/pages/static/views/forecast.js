@@ -1,0 +1,147 @@
+// A forecast: how many events, when, of what type, on which units, and how far to trust it.
+
+import { start } from "../analysis.js";
+import { ask, download, path } from "../api.js";
+import { jobChart } from "../chart.js";
+import * as control from "../controls.js";
+import { h } from "../dom.js";
+import { earlierJobs } from "../jobs.js";
+import { fleetLink } from "../links.js";
+import { action, later, notices } from "../states.js";
+import { card, pairs, save, stats, table, tools } from "../widgets.js";
+import { figure, interval, level, longDate, modelName, percent, periodName, tenths, timeUnit } from "../words.js";
+import { backtestHorizon, verdict } from "./backtest.js";
+
+const UNITS_SHOWN = 12;
+const CALENDAR = [["week", "Weeks"], ["month", "Months"], ["quarter", "Quarters"]];
+
+export const forecast = {
+  kind: "forecasts",
+  button: "Forecast",
+  invitation: ["No forecast yet", "Press Forecast. The automatic blend weighs several models by how well each predicted this fleet's own past."],
+  describe: (request, fleet) => `${figure(request.horizon)} ${timeUnit(fleet)}`,
+  controls,
+  show,
+};
+
+function controls(fleet, last) {
+  const horizon = control.horizon(fleet, last.horizon);
+  const counts = [...new Set([1, 4, 6, 10, 12, 24, Number(last.periods) || 1])];
+  const usual = fleet.as_of ? (control.usualHorizon(fleet) > 100 ? "month" : "week") : 10;
+  const choices = [...(fleet.as_of ? CALENDAR : []), ...counts.map((n) => [n, n === 1 ? "Just one" : `${n} equal`])];
+  const periods = control.choice("Periods", choices, last.periods ?? usual);
+  const group = control.grouping(fleet, last.group_by);
+  const events = control.eventTypes(fleet, last.events);
+  const model = control.model(fleet, last.model, { blends: true });
+  return {
+    main: [horizon.element, periods.element, group.element, model.family],
+    more: [model.options, model.covariates, events.element],
+    request: () => ({
+      horizon: horizon.value(),
+      periods: Number(periods.value()) || periods.value(),
+      group_by: group.value(),
+      events: events.value(),
+      model: model.value(),
+      quantiles: [0.25, 0.75],
+    }),
+  };
+}
+
+export function headline(job, fleet) {
+  const { total } = job.result;
+  const from = fleet.as_of ? longDate(fleet.as_of) : "the end of observation";
+  return h(
+    "p.lead",
+    "Expect about ",
+    h("strong", `${figure(total.mean)} events`),
+    ` in the ${figure(job.request.horizon)} ${timeUnit(fleet)} after ${from}. There is a ${level(job)} chance of `,
+    h("strong", interval(total)),
+    ".",
+  );
+}
+
+function show(job, fleet, latest) {
+  const { total, cost, subsystem, by_type: types, groups, members, units } = job.result;
+  const report = path(["forecasts", job.id, "report"]);
+  const quantity = (name, one) => one && [name, figure(one.mean), `${level(job)}: ${interval(one)}`];
+  const manyTypes = Object.keys(types).length > 1;
+  return [
+    h("div.row.between", headline(job, fleet), action("button", "Download the report", () => download(report))),
+    job.request.scenario && h("p.notice", "This forecast assumes a scenario. The curl call at the foot of the page sets it out."),
+    stats(
+      quantity("Expected events", total),
+      quantity("Expected cost", cost),
+      quantity("Subsystem replacements", subsystem),
+      ["Units", figure(units), `${figure(total.mean / units)} events each`],
+    ),
+    jobChart(job, "fan"),
+    notices(job.warnings),
+    pairs(byPeriod(job, fleet), later(() => atRisk(job, fleet))),
+    pairs(
+      jobChart(job, "cumulative"),
+      manyTypes && jobChart(job, "types"),
+      groups && jobChart(job, "groups"),
+      members && jobChart(job, "weights"),
+      later(() => trust(job, fleet)),
+    ),
+  ];
+}
+
+function byPeriod(job, fleet) {
+  const layout = [
+    [fleet.as_of ? "Period" : `Ahead (${timeUnit(fleet)})`, periodName, "text"],
+    ["Expected", (period) => tenths(period.mean)],
+    [`${level(job)} interval`, interval],
+    ["Running total", (period) => tenths(period.cumulative.mean)],
+  ];
+  const csv = path(["forecasts", job.id], { format: "csv" });
+  return card("By period", "Plan with the interval: it bounds the count that will happen.", table("Forecast by period", layout, job.result.periods), tools(csv, save("CSV", csv)));
+}
+
+async function atRisk(job, fleet) {
+  const units = (query) => path(["forecasts", job.id, "units"], { sort: "-mean", ...query });
+  const call = units({ limit: UNITS_SHOWN });
+  const { items } = await ask(call);
+  const layout = [
+    ["Unit", (unit) => unit.unit, "text"],
+    [`Age (${timeUnit(fleet)})`, (unit) => figure(unit.age)],
+    ["Expected", (unit) => tenths(unit.mean)],
+    [`${level(job)} interval`, interval],
+    ["Chance of any", (unit) => percent(Math.min(unit.probability, 0.999))],
+  ];
+  const note = `The top ${items.length} of ${figure(job.result.units)}, by expected events.`;
+  return card("Units most at risk", note, table("Units most at risk", layout, items), tools(call, save("All units as CSV", units({ format: "csv" }))));
+}
+
+async function trust(job, fleet) {
+  const { events, where, revision } = job.request;
+  const model = job.request.model ?? job.result.model;
+  const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+  const position = ({ request }) => request.models.findIndex((one) => same(one, model));
+  const isAlike = (run) => run.revision === revision && same([run.request.events, run.request.where], [events, where]);
+  const found = (await earlierJobs("backtests", fleet.name, "succeeded")).find((run) => isAlike(run) && position(run) >= 0);
+  const note = `Model: ${modelName(job.result.model)}.`;
+  if (!found) {
+    const request = { revision, events, where, models: [model], horizon: backtestHorizon(fleet, job.request.horizon) };
+    const text = "A backtest hides the latest records, forecasts them with this same method, and compares. The report then includes it.";
+    return card("How far to trust it", note, h("p", text), patterns(job), h("div.row", action("button", "Run a backtest", () => start("backtests", fleet, request))));
+  }
+  const tested = await ask(path(["backtests", found.id]));
+  const link = h("a", { href: fleetLink(fleet.name, "backtests", found.id) }, "See the backtest");
+  return card("How far to trust it", note, h("p", verdict(tested, tested.result.models[position(found)], fleet), " ", link), patterns(job));
+}
+
+function patterns({ result: { patterns: found } }) {
+  const meanings = {
+    drift: "wanders",
+    shifts: "jumps now and then",
+    bends: "climbs or sinks for a while",
+    swings: "has good and bad spells",
+    seasons: "follows the seasons",
+    shocks: "has single bad periods",
+  };
+  if (!found) return null;
+  const likely = Object.keys(meanings).filter((name) => found[name] > 0.5);
+  const words = likely.map((name) => meanings[name]).join(", and ");
+  return h("p", words ? `The whole fleet's rate probably ${words}. The intervals allow for that.` : "No single pattern of shifts, spells or seasons stands out in the whole fleet's rate.");
+}

@@ -1,0 +1,126 @@
+// How each file was read, with the controls that change it. They edit `upload.options`.
+
+import { h } from "../dom.js";
+import { field, select } from "../forms.js";
+import { card, columns, table } from "../widgets.js";
+import { count, figure } from "../words.js";
+
+const WHEN = { date: "Date", time: "Age" };
+const COLUMNS = {
+  events: { unit: "Unit", ...WHEN, event: "Event type", count: "Count", cost: "Cost", since: "Previous inspection", id: "Record id" },
+  units: { unit: "Unit", in_service: "In service from", end: "Observed until", retired: "Retired" },
+  readings: { unit: "Unit", ...WHEN },
+};
+const TABLES = [["events", "Events"], ["units", "Units"], ["readings", "Readings"]];
+const MOST_TYPES = 200;
+export const ROLES = {
+  failure: "Failure, to forecast",
+  maintenance: "Preventive maintenance",
+  subsystem: "Assembly replaced, unplanned",
+  scheduled_subsystem: "Assembly replaced, planned",
+  ignore: "Ignored",
+};
+
+export function fileCard(upload, kind, report) {
+  const file = upload.files[kind];
+  function move(target) {
+    const other = upload.files[target];
+    delete upload.files[kind];
+    if (target) upload.files[target] = file;
+    if (other) upload.files[kind] = other;
+    delete upload.options.columns;
+    upload.changed();
+  }
+  const holds = select(TABLES, kind, { id: `holds-${kind}`, onchange: () => move(holds.value) });
+  const remove = h("button", { type: "button", onclick: () => move(null) }, "Remove");
+  const head = h("div.row.ends", field("This file holds", holds), remove);
+  if (!report?.headers.length) return card(file.name, null, head);
+
+  const listed = (label, names) => names.length > 0 && `${label}: ${names.join(", ")}.`;
+  const how = [count(report.rows, "row"), report.sheet && `sheet ${report.sheet}`, report.encoding];
+  const rest = [listed("Unit attributes", report.attributes), listed("Readings", report.covariates), listed("Not used", report.unused)];
+  return card(
+    file.name,
+    how.filter(Boolean).join(" · "),
+    head,
+    h("h3", "Which column is which"),
+    h("div.fields", Object.entries(COLUMNS[kind]).map((column) => columnPicker(upload, report, ...column))),
+    h("p.quiet", rest.filter(Boolean).join(" ")),
+    samples(report),
+  );
+}
+
+function columnPicker(upload, report, name, label) {
+  const option = `${report.table}.${name}`;
+  const chosen = upload.options.columns?.[option] ?? report.columns[name];
+  const open = report.candidates[name]?.length > 0 && !chosen;
+  const picker = select([["", open ? "Choose…" : "None"], ...report.headers.filter(Boolean)], chosen, { id: option });
+  picker.addEventListener("change", () => {
+    const mapping = (upload.options.columns ??= {});
+    for (const [other, header] of Object.entries(report.columns)) {
+      const rivals = picker.value && other in WHEN && name in WHEN;
+      if (header === picker.value || rivals) mapping[`${report.table}.${other}`] = null;
+    }
+    mapping[option] = picker.value || null;
+    upload.changed();
+  });
+  return field(label, picker);
+}
+
+function samples({ headers, sample, parsed }) {
+  const part = (title, layout, rows) => h("div.sample", h("h3", title), table(title, layout, rows));
+  const names = [...new Set(parsed.flatMap(Object.keys))];
+  return columns(
+    part("As in the file", headers.map((header, at) => [header, (row) => row[at], "text"]), sample),
+    parsed.length > 0 && part("As understood", names.map((name) => [name, (row) => String(row[name] ?? ""), "text"]), parsed),
+  );
+}
+
+export function rolesCard(upload, types) {
+  function picker(type) {
+    const attributes = { id: `role-${types.indexOf(type)}`, "aria-label": `Role of ${type.name}` };
+    const control = select(Object.entries(ROLES), type.role, attributes);
+    control.addEventListener("change", () => {
+      upload.options.roles = { ...upload.options.roles, [type.name]: control.value };
+      upload.changed();
+    });
+    return control;
+  }
+  const layout = [["Event type", (type) => type.name, "text"], ["Events", (type) => figure(type.count)], ["Role", picker, "text"]];
+  const commonest = types.toSorted((one, other) => other.count - one.count).slice(0, MOST_TYPES);
+  const note = "Only failures are forecast. Say which types are maintenance, or the replacement of the assembly that holds the failing part.";
+  const cut = types.length > MOST_TYPES ? ` These are the commonest ${MOST_TYPES} of ${figure(types.length)}.` : "";
+  return card("Roles", note + cut, table("Roles", layout, commonest));
+}
+
+export function readingOptions(upload, reply, reports) {
+  function bound(option, label, control) {
+    control.id = `option-${option}`;
+    control.value = upload.options[option] ?? "";
+    // A date input changes with every digit that is typed.
+    control.addEventListener(control.type === "date" ? "blur" : "change", () => {
+      if (control.value === (upload.options[option] ?? "")) return;
+      if (control.value) upload.options[option] = control.value;
+      else delete upload.options[option];
+      setTimeout(upload.changed); // once the focus has moved on
+    });
+    return field(label, control);
+  }
+  const found = ["", "Work it out"];
+  const sheets = reports.flatMap((report) => report.sheets);
+  const [maybeDated, maybeAges] = [!reply || Boolean(reply.as_of), !reply?.as_of];
+  return card(
+    "Reading",
+    null,
+    h(
+      "div.fields",
+      maybeAges && bound("time_unit", "Ages are in", h("input", { placeholder: "hours, km, …" })),
+      maybeDated && bound("as_of", "Observed up to", h("input", { type: "date" })),
+      maybeDated && bound("date_order", "Date order", select([found, ["dmy", "Day first"], ["mdy", "Month first"]])),
+      bound("decimal", "Decimal mark", select([found, [".", "Point"], [",", "Comma"]])),
+      sheets.length > 1 && bound("sheet", "Sheet", select([found, ...new Set(sheets)])),
+      bound("encoding", "Encoding", h("input", { placeholder: "Work it out" })),
+      bound("on_error", "Bad rows", select([["", "Refuse the file"], ["skip", "Leave them out"]])),
+    ),
+  );
+}

@@ -1,0 +1,47 @@
+// Choosing files, by dropping them or through the file dialog.
+
+import { h } from "../dom.js";
+
+let waiting = [];
+
+/** Carries files from the first page to the upload page. */
+export function handOver(files) {
+  waiting = files;
+}
+
+export const handedOver = () => waiting.splice(0);
+
+// A file that misses the zone must not replace the page.
+for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
+
+export function dropZone(onFiles) {
+  const take = (files) => files.length && onFiles([...files]);
+  const input = h("input", { type: "file", multiple: true, hidden: true });
+  input.addEventListener("change", () => {
+    take(input.files);
+    input.value = "";
+  });
+  const zone = h(
+    "div.drop",
+    h("h2", "Drop your failure records here"),
+    h("p.quiet", "CSV, Excel or JSON, with a row for each event: a unit, and a date or an age. Add a file of units or of readings if you have one."),
+    h("button", { type: "button", onclick: () => input.click() }, "Choose files"),
+    input,
+  );
+  for (const type of ["dragover", "dragleave", "drop"]) {
+    zone.addEventListener(type, () => zone.classList.toggle("over", type === "dragover"));
+  }
+  zone.addEventListener("drop", (event) => take(event.dataTransfer.files));
+  return zone;
+}
+
+/** A first guess at the table that a file holds, from its name; the user can change it. */
+export function tableFor(file, taken) {
+  const hints = {
+    events: /event|fail|repair|order|claim/i,
+    readings: /reading|usage|meter|mileage/i,
+    units: /unit|asset|register/i,
+  };
+  const hinted = Object.keys(hints).find((table) => hints[table].test(file.name));
+  return [hinted, "events", "units", "readings"].find((table) => table && !taken[table]) ?? hinted ?? "events";
+}

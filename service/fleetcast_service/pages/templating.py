@@ -1,0 +1,34 @@
+"""The HTML templates, which escape every value."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fleetcast_service.charts import wording
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+STATIC = Path(__file__).with_name("static")
+VEGA = ("vendor/vega.min.js", "vendor/vega-lite.min.js", "vendor/vega-embed.min.js")
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> "Environment":
+    import jinja2  # late, to keep it out of the service's start
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    names = ("figure", "interval", "long_date", "model_name", "percent", "period_name")
+    environment.filters.update({name: getattr(wording, name) for name in names})
+    environment.policies["json.dumps_kwargs"] = {}  # keeps the order of keys
+    return environment
