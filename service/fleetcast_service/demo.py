@@ -20,6 +20,7 @@ FORECAST = {
     "horizon": HORIZON,
     "periods": PERIODS,
     "quantiles": [0.25, 0.75],
+    "draws": 1000,  # fewer than the default, as every start waits for it
     "seed": 1,
 }
 AS_OF = date(2025, 12, 31)

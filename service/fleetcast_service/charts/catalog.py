@@ -4,7 +4,17 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from fleetcast_service.charts import backtest, fit, fleet, forecast, frailty, mcf, plans, trace
+from fleetcast_service.charts import (
+    backtest,
+    comparison,
+    fit,
+    fleet,
+    forecast,
+    frailty,
+    mcf,
+    plans,
+    trace,
+)
 from fleetcast_service.charts.drawing import Spec
 from fleetcast_service.charts.subject import FleetSubject, JobSubject
 from fleetcast_service.fleets.history import load_revision
@@ -25,6 +35,7 @@ OF_JOBS = {
     "fits": _named(
         fit.mcf, fit.cox_snell, fit.duane, trace.trace, frailty.frailty, frailty.bad_actors
     ),
+    "comparisons": _named(comparison.ranking),
     "forecasts": _named(
         forecast.fan,
         forecast.cumulative,

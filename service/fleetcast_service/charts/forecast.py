@@ -101,7 +101,7 @@ def units(subject: JobSubject) -> Spec:
         {
             **{key: unit[key] for key in ("mean", "lower", "upper")},
             "name": unit["unit"],
-            "tip": f"{unit['unit']}: {expected(unit)}; {percent(min(unit['probability'], 0.999))} for any",
+            "tip": f"{unit['unit']}: {expected(unit)}",
         }
         for unit in subject.greatest("units", "mean", _MOST_ROWS)
     ]

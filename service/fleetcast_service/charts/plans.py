@@ -3,7 +3,7 @@
 from fleetcast_service.charts import drawing as draw
 from fleetcast_service.charts.drawing import Spec
 from fleetcast_service.charts.subject import JobSubject
-from fleetcast_service.charts.wording import figure, interval, percent
+from fleetcast_service.charts.wording import figure, percent
 
 _MARKER = {"size": 110, "opacity": 1, "stroke": "white", "strokeWidth": 1.5}
 _HEADROOM = 2.5  # times the least cost: very short intervals cost so much that they hide the rest
@@ -33,8 +33,8 @@ def stock(subject: JobSubject) -> Spec:
     }
     return draw.chart(
         f"Stock against service level: {name}",
-        "The service level is the chance that the stock lasts the horizon, and the fill rate is the "
-        f"share of the demand that it meets. The dashed line is the target of {100 * target:.4g}%.",
+        "The service level is the chance that the stock lasts the horizon, and the fill rate is "
+        f"the share of demand that it meets. The dashed line is the target, {100 * target:.4g}%.",
         draw.layer(rows, "line", **axes),
         draw.layer(rows, "circle", {"opacity": 0, "size": 60}, **axes),
         draw.reference("y", target),
@@ -55,7 +55,7 @@ def cost(subject: JobSubject) -> Spec:
     rows = [
         {
             **point,
-            "tip": f"Every {figure(point['interval'])}: {figure(point['cost_rate'])} ({interval(point)})",
+            "tip": f"Every {figure(point['interval'])}: {figure(point['cost_rate'])}",
         }
         for point in result["curve"]
     ]
@@ -79,7 +79,7 @@ def cost(subject: JobSubject) -> Spec:
         layers.append(draw.layer([point], "circle", _MARKER, x=x, y=middle, color=colour))
     return draw.chart(
         "Cost against maintenance interval",
-        "Failures and maintenance together. Where the curve is flat, the exact interval matters little.",
+        "Failures and maintenance together. Where the curve is flat, the interval matters little.",
         *layers,
         height=300,
     )

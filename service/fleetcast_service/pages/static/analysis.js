@@ -17,7 +17,8 @@ export async function start(kind, fleet, request) {
   go(fleetLink(fleet.name, kind, job.id));
 }
 
-export const startWithDefaults = (view, fleet) => start(view.kind, fleet, view.controls(fleet, {}).request());
+export const startWithDefaults = (view, fleet) =>
+  start(view.kind, fleet, view.controls(fleet, {}).request());
 
 export async function analysis(view, fleet, id) {
   const runs = await earlierJobs(view.kind, fleet.name);
@@ -37,7 +38,9 @@ function settings(view, fleet, run, runs) {
     if (button.ariaBusy === "true") return;
     button.ariaBusy = true;
     fill(refusal);
-    await start(view.kind, fleet, controls.request()).catch((error) => fill(refusal, failure(error)));
+    await start(view.kind, fleet, controls.request()).catch((error) =>
+      fill(refusal, failure(error)),
+    );
     button.ariaBusy = false;
   }
   const further = [...controls.more, runs.length > 1 && history(view, fleet, run, runs)];
@@ -45,34 +48,64 @@ function settings(view, fleet, run, runs) {
     "form.card",
     submit,
     h("div.fields", controls.main, button),
-    h("details", h("summary", runs.length > 1 ? "More options and earlier runs" : "More options"), h("div.fields", further)),
+    further.flat().some(Boolean) &&
+      h(
+        "details",
+        h("summary", runs.length > 1 ? "More options and earlier runs" : "More options"),
+        h("div.fields", further),
+      ),
     refusal,
   );
 }
 
 function history(view, fleet, shown, runs) {
   const name = (run) =>
-    [moment(run.created_at), run.request.label, view.describe(run.request, fleet), run.status !== "succeeded" && run.status]
+    [
+      moment(run.created_at),
+      run.request.label,
+      view.describe(run.request, fleet),
+      run.status !== "succeeded" && run.status,
+    ]
       .filter(Boolean)
       .join(" · ");
-  const picker = select(runs.map((run) => [run.id, name(run)]), shown?.id);
+  const picker = select(
+    runs.map((run) => [run.id, name(run)]),
+    shown?.id,
+  );
   const open = () => go(fleetLink(fleet.name, view.kind, picker.value));
-  return [field("Earlier runs", picker, "div.field.wide"), h("button", { type: "button", onclick: open }, "Open")];
+  return [
+    field("Earlier runs", picker, "div.field.wide"),
+    h("button", { type: "button", onclick: open }, "Open"),
+  ];
 }
 
 async function result(view, job, latest) {
   const isCurrent = job.revision === latest.revision;
-  const fleet = isCurrent ? latest : await ask(path(["fleets", job.fleet], { revision: job.revision }));
+  const fleet = isCurrent
+    ? latest
+    : await ask(path(["fleets", job.fleet], { revision: job.revision }));
   const csv = path([job.kind, job.id], { format: "csv" });
-  const only = Object.entries(job.request.where).map(([name, values]) => `${name} ${values.join(" or ")}`);
+  const only = Object.entries(job.request.where).map(
+    ([name, values]) => `${name} ${values.join(" or ")}`,
+  );
   return [
-    !isCurrent && h("p.notice", `This run read revision ${job.revision} of the records, which are now at revision ${latest.revision}.`),
+    !isCurrent &&
+      h(
+        "p.notice",
+        `This run read revision ${job.revision} of the records, which are now at revision ${latest.revision}.`,
+      ),
     only.length > 0 && h("p.notice", `This run covers only the units with ${only.join(", and ")}.`),
     await view.show(job, fleet, latest),
     h(
       "div.card",
-      h("p.quiet", `Run on ${moment(job.finished_at)} in ${job.compute_seconds.toFixed(1)} s, with the seed ${job.request.seed}.`),
-      tools([submission(job.kind, concise(job.request)), path([job.kind, job.id])], save("Result as CSV", csv)),
+      h(
+        "p.quiet",
+        `Run on ${moment(job.finished_at)} in ${job.compute_seconds.toFixed(1)} s, with the seed ${job.request.seed}.`,
+      ),
+      tools(
+        [submission(job.kind, concise(job.request)), path([job.kind, job.id])],
+        save("Result as CSV", csv),
+      ),
     ),
   ];
 }

@@ -17,7 +17,11 @@ async function page() {
   if (!section) return homePage();
   if (section === "upload") return uploadPage(rest[0]);
   if (section === "fleets" && rest[0]) return fleetPage(...rest);
-  return empty("No such page", "The address may be mistyped.", h("a", { href: "#/" }, "See the fleets"));
+  return empty(
+    "No such page",
+    "The address may be mistyped.",
+    h("a", { href: "#/" }, "See the fleets"),
+  );
 }
 
 function show(event) {
@@ -33,9 +37,13 @@ function show(event) {
 /** Does for a keyboard or a screen reader what loading a new page would. */
 function announce(navigated) {
   const [heading, tab] = [main.querySelector("h1"), main.querySelector(".tabs [aria-current]")];
-  document.title = [tab?.textContent, heading?.textContent, "Fleetcast"].filter(Boolean).join(" · ");
+  document.title = [tab?.textContent, heading?.textContent, "Fleetcast"]
+    .filter(Boolean)
+    .join(" · ");
   if (heading) heading.tabIndex = -1;
-  (main.querySelector("[data-first]") ?? (navigated ? heading : null))?.focus({ preventScroll: true });
+  (main.querySelector("[data-first]") ?? (navigated ? heading : null))?.focus({
+    preventScroll: true,
+  });
 }
 
 addEventListener("hashchange", show);

@@ -14,7 +14,8 @@ for (const event of ["scroll", "hashchange"]) addEventListener(event, () => (tip
 
 export const fleetChart = (fleet, name, choice) =>
   chartCard(["fleets", fleet.name, "charts", name], { revision: fleet.revision }, choice);
-export const jobChart = (job, name, choice) => chartCard([job.kind, job.id, "charts", name], {}, choice);
+export const jobChart = (job, name, choice) =>
+  chartCard([job.kind, job.id, "charts", name], {}, choice);
 
 /** `choice` is `[label, names]`, for a chart that shows one of several series. */
 function chartCard(steps, query, [label, names] = []) {
@@ -25,7 +26,8 @@ function chartCard(steps, query, [label, names] = []) {
   let spec, drawn, width, latest;
 
   async function load() {
-    const address = (format) => path(steps, { ...query, series: picker ? picker.value : names?.[0], format });
+    const address = (format) =>
+      path(steps, { ...query, series: picker ? picker.value : names?.[0], format });
     const wanted = (latest = address());
     spec = null;
     fill(plot, "Drawing…").classList.add("loading");
@@ -39,7 +41,8 @@ function chartCard(steps, query, [label, names] = []) {
     }
     fill(caption, h("h2", spec.title.text), h("p.quiet", spec.description));
     const formats = facts.images ? ["png", "svg"] : [];
-    const file = (format) => save(format.toUpperCase(), address(format), `${steps.at(-1)}.${format}`);
+    const file = (format) =>
+      save(format.toUpperCase(), address(format), `${steps.at(-1)}.${format}`);
     fill(foot, [...tools(wanted, formats.map(file)).children]);
     width = null;
     redraw();

@@ -4,7 +4,11 @@ import { field, number, select, ticks } from "./forms.js";
 import { facts, timeUnit } from "./words.js";
 
 const BLENDS = ["auto", "recent_level"];
-const FRAILTIES = [["none", "No"], ["gamma", "Yes (gamma)"], ["lognormal", "Yes (lognormal)"]];
+const FRAILTIES = [
+  ["none", "No"],
+  ["gamma", "Yes (gamma)"],
+  ["lognormal", "Yes (lognormal)"],
+];
 
 /** A round number near the given one. */
 export const round = (value) => Number(value.toPrecision(1));
@@ -16,7 +20,10 @@ export function usualHorizon(fleet) {
 
 export function amount(label, value, attributes) {
   const input = number(value, attributes);
-  return { element: field(label, input), value: () => (input.value === "" ? null : Number(input.value)) };
+  return {
+    element: field(label, input),
+    value: () => (input.value === "" ? null : Number(input.value)),
+  };
 }
 
 export function choice(label, choices, chosen) {
@@ -24,7 +31,8 @@ export function choice(label, choices, chosen) {
   return { element: field(label, picker), value: () => picker.value || null };
 }
 
-export const horizon = (fleet, value) => amount(`Horizon (${timeUnit(fleet)})`, value ?? usualHorizon(fleet));
+export const horizon = (fleet, value) =>
+  amount(`Horizon (${timeUnit(fleet)})`, value ?? usualHorizon(fleet));
 
 export function grouping(fleet, chosen, label = "Group by") {
   const control = choice(label, [["", "None"], ...fleet.attributes], chosen);
@@ -33,8 +41,14 @@ export function grouping(fleet, chosen, label = "Group by") {
 
 /** Null stands for the default: every type whose role is `failure`. */
 export function eventTypes(fleet, chosen) {
-  const usual = fleet.event_types.filter((type) => type.role === "failure").map((type) => type.name);
-  const boxes = ticks("Event types to count", fleet.event_types.map((type) => type.name), chosen ?? usual);
+  const usual = fleet.event_types
+    .filter((type) => type.role === "failure")
+    .map((type) => type.name);
+  const boxes = ticks(
+    "Event types to count",
+    fleet.event_types.map((type) => type.name),
+    chosen ?? usual,
+  );
   const isUsual = (names) => JSON.stringify(names) === JSON.stringify(usual);
   return {
     element: fleet.event_types.length > 1 && boxes.element,
@@ -45,17 +59,33 @@ export function eventTypes(fleet, chosen) {
 /** `{family, options, value()}`. What it has no control for stays as in `given`. */
 export function model(fleet, given, { blends }) {
   const names = Object.keys(facts.families).filter((name) => blends || !BLENDS.includes(name));
-  const first = given ?? (blends ? { family: "auto" } : { family: "nhpp", frailty: fleet.units > 1 ? "gamma" : "none" });
-  const family = select(names.map((name) => [name, facts.families[name]]), first.family);
+  const first =
+    given ??
+    (blends ? { family: "auto" } : { family: "nhpp", frailty: fleet.units > 1 ? "gamma" : "none" });
+  const family = select(
+    names.map((name) => [name, facts.families[name]]),
+    first.family,
+  );
   const trend = select(Object.entries(facts.trends), first.trend);
   const frailty = select([...FRAILTIES, ["dirichlet", "Yes (any shape)"]], first.frailty);
-  const method = select([["ml", "Likelihood"], ["bayes", "Bayesian"]], first.method);
+  const method = select(
+    [
+      ["ml", "Likelihood"],
+      ["bayes", "Bayesian"],
+    ],
+    first.method,
+  );
   const earlier = new Map((first.covariates ?? []).map((one) => [one.name, one]));
-  const covariates = ticks("Covariates", [...fleet.attributes, ...fleet.covariates], [...earlier.keys()]);
+  const covariates = ticks(
+    "Covariates",
+    [...fleet.attributes, ...fleet.covariates],
+    [...earlier.keys()],
+  );
 
   function offerWhatApplies() {
     const has = (option) => facts.options[family.value].includes(option);
-    for (const [option, picker] of Object.entries({ trend, frailty, method })) picker.disabled = !has(option);
+    for (const [option, picker] of Object.entries({ trend, frailty, method }))
+      picker.disabled = !has(option);
     frailty.lastChild.disabled = family.value !== "competing_risks";
     if (frailty.lastChild.disabled && frailty.value === "dirichlet") frailty.value = "gamma";
     if (frailty.value === "dirichlet") method.value = "bayes";
@@ -66,7 +96,11 @@ export function model(fleet, given, { blends }) {
   const read = (picker) => (picker.disabled ? null : picker.value);
   return {
     family: field("Model", family),
-    options: [field("Trend with age", trend), field("Units differ", frailty), field("Method", method)],
+    options: [
+      field("Trend with age", trend),
+      field("Units differ", frailty),
+      field("Method", method),
+    ],
     covariates: covariates.element,
     value: () => ({
       ...(family.value === first.family && first),

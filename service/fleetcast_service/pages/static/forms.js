@@ -24,7 +24,9 @@ export function number(value, attributes = {}) {
 
 /** Tick boxes. `chosen()` gives the names that are ticked. */
 export function ticks(legend, names, ticked) {
-  const boxes = names.map((name) => h("input", { type: "checkbox", checked: ticked.includes(name) }));
+  const boxes = names.map((name) =>
+    h("input", { type: "checkbox", checked: ticked.includes(name) }),
+  );
   const labels = boxes.map((box, at) => h("label", box, names[at]));
   return {
     element: names.length > 0 && h("fieldset", h("legend", legend), h("div.row", labels)),

@@ -8,7 +8,11 @@ import { percent } from "./words.js";
 const PATIENCE_SECONDS = 8;
 const isUnfinished = (job) => job.status === "queued" || job.status === "running";
 
-export const submission = (kind, request) => ({ method: "POST", path: path([kind]), json: request });
+export const submission = (kind, request) => ({
+  method: "POST",
+  path: path([kind]),
+  json: request,
+});
 
 export async function earlierJobs(kind, fleet, status) {
   return (await ask(path(["jobs"], { kind, fleet, status, limit: 30 }))).items;
@@ -20,7 +24,9 @@ export function concise(value) {
   if (value?.constructor !== Object) return value;
   const says = (one) => one != null && (typeof one !== "object" || Object.keys(one).length);
   return Object.fromEntries(
-    Object.entries(value).filter(([, one]) => says(one)).map(([name, one]) => [name, concise(one)]),
+    Object.entries(value)
+      .filter(([, one]) => says(one))
+      .map(([name, one]) => [name, concise(one)]),
   );
 }
 
@@ -38,14 +44,17 @@ export function following({ kind, id }, show) {
       }
     }
     if (job.status === "failed") return failure(new Problem(job.error));
-    if (job.status === "cancelled") return empty("Cancelled", "This run was stopped before it had a result.");
+    if (job.status === "cancelled")
+      return empty("Cancelled", "This run was stopped before it had a result.");
     return job.status === "succeeded" && show(job);
   });
 }
 
 function progress({ id }) {
   const [bar, words] = [h("progress", { "aria-label": "Progress" }), h("p", { role: "status" })];
-  const cancel = action("button", "Cancel", () => ask({ method: "POST", path: path(["jobs", id, "cancel"]) }));
+  const cancel = action("button", "Cancel", () =>
+    ask({ method: "POST", path: path(["jobs", id, "cancel"]) }),
+  );
   const since = Date.now();
   return {
     element: h("div.card", h("div.row.between", words, cancel), bar),

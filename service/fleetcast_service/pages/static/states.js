@@ -6,29 +6,39 @@ import { fill, h } from "./dom.js";
 const MOST_FAULTS = 8;
 
 export const loading = (text = "Loading…") => h("p.loading", { role: "status" }, text);
-export const empty = (title, text, action) => h("div.card.empty", h("h2", title), h("p", text), action);
+export const empty = (title, text, action) =>
+  h("div.card.empty", h("h2", title), h("p", text), action);
 
 /** The API's messages put names in backticks. */
-export const message = (text) => text.split("`").map((part, at) => (at % 2 ? h("code", part) : part));
+export const message = (text) =>
+  text.split("`").map((part, at) => (at % 2 ? h("code", part) : part));
 
 export function notices(warnings) {
-  return h("div.stack.tight", warnings.map((one) => h("p.notice", message(one.message))));
+  return h(
+    "div.stack.tight",
+    warnings.map((one) => h("p.notice", message(one.message))),
+  );
 }
 
 export function fault({ file, row, column, message: text }) {
-  const place = [file, row && `row ${row}`, column && `column ${column}`].filter(Boolean).join(", ");
+  const place = [file, row && `row ${row}`, column && `column ${column}`]
+    .filter(Boolean)
+    .join(", ");
   return h("li", place && h("strong", `${place}: `), message(text));
 }
 
 export function failure(error, retry) {
   if (!(error instanceof Problem)) console.error(error);
-  const faults = (error.errors ?? []).filter((one) => one.row || !error.message.includes(one.message));
+  const faults = (error.errors ?? []).filter(
+    (one) => one.row || !error.message.includes(one.message),
+  );
   const more = faults.length - MOST_FAULTS;
   return h(
     "div.problem",
     { role: "alert" },
     h("p", message(error.message)),
-    faults.length > 0 && h("ul", faults.slice(0, MOST_FAULTS).map(fault), more > 0 && h("li", `And ${more} more.`)),
+    faults.length > 0 &&
+      h("ul", faults.slice(0, MOST_FAULTS).map(fault), more > 0 && h("li", `And ${more} more.`)),
     error.status === 401 && h("a", { href: "#/key" }, "Enter another key"),
     retry && error.status !== 401 && h("button", { type: "button", onclick: retry }, "Try again"),
   );

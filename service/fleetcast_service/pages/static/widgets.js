@@ -19,7 +19,8 @@ export function card(title, note, ...children) {
 
 /** Each entry is `[name, value, detail]`. */
 export function stats(...entries) {
-  const one = ([name, value, detail]) => h("div", h("dt", name), h("dd", value, h("small", detail)));
+  const one = ([name, value, detail]) =>
+    h("div", h("dt", name), h("dd", value, h("small", detail)));
   return h("dl.stats", entries.filter(Boolean).map(one));
 }
 
@@ -28,7 +29,11 @@ export function table(label, layout, rows) {
   const shown = layout.filter(Boolean);
   const style = (kind = "number") => ({ class: kind });
   const head = shown.map(([heading, , kind]) => h("th", { scope: "col", ...style(kind) }, heading));
-  const line = (row) => h("tr", shown.map(([, cell, kind]) => h("td", style(kind), cell(row))));
+  const line = (row) =>
+    h(
+      "tr",
+      shown.map(([, cell, kind]) => h("td", style(kind), cell(row))),
+    );
   return h(
     "div.scroll",
     { tabindex: 0, role: "region", "aria-label": label },

@@ -10,7 +10,10 @@ import { figure, level, percent, timeUnit } from "../words.js";
 export const backtest = {
   kind: "backtests",
   button: "Backtest",
-  invitation: ["No backtest yet", "A backtest goes back in time, forecasts from the records of that day alone, and compares with what then happened."],
+  invitation: [
+    "No backtest yet",
+    "A backtest goes back in time, forecasts from the records of that day alone, and compares with what then happened.",
+  ],
   describe: (request, fleet) => `${figure(request.horizon)} ${timeUnit(fleet)}`,
   controls,
   show,
@@ -23,28 +26,46 @@ export function backtestHorizon(fleet, wanted) {
 }
 
 function controls(fleet, last) {
-  const horizon = control.horizon(fleet, last.horizon ?? backtestHorizon(fleet, fleet.as_of ? 91 : control.round(fleet.latest_end / 10)));
+  const horizon = control.horizon(
+    fleet,
+    last.horizon ?? backtestHorizon(fleet, fleet.as_of ? 91 : control.round(fleet.latest_end / 10)),
+  );
   const given = Number.isInteger(last.origins) ? last.origins : null;
-  const origins = control.amount("Origins", given, { required: false, step: 1, min: 1, placeholder: "As many as fit" });
+  const origins = control.amount("Origins", given, {
+    required: false,
+    step: 1,
+    min: 1,
+    placeholder: "As many as fit",
+  });
   const events = control.eventTypes(fleet, last.events);
   const model = control.model(fleet, last.models?.[0], { blends: true });
   return {
     main: [horizon.element, origins.element, model.family],
     more: [model.options, model.covariates, events.element],
-    request: () => ({ horizon: horizon.value(), origins: origins.value(), events: events.value(), models: [model.value()] }),
+    request: () => ({
+      horizon: horizon.value(),
+      origins: origins.value(),
+      events: events.value(),
+      models: [model.value()],
+    }),
   };
 }
 
 export function verdict(job, model, fleet) {
   const tried = model.origins.filter((origin) => origin.covered != null);
-  if (!tried.length) return `This model gave no forecast from any origin. ${model.origins[0]?.error ?? ""}`;
+  if (!tried.length)
+    return `This model gave no forecast from any origin. ${model.origins[0]?.error ?? ""}`;
   const held = tried.filter((origin) => origin.covered).length;
   const gain = model.crps_ratio == null ? null : 1 - model.crps_ratio;
   return [
     `Looking ${figure(job.request.horizon)} ${timeUnit(fleet)} ahead, the ${level(job)} interval held what happened in `,
     h("strong", `${held} of ${tried.length}`),
     " past forecasts.",
-    gain != null && [" Their loss was ", h("strong", `${percent(Math.abs(gain))} ${gain >= 0 ? "below" : "above"}`), " that of the usual Crow-AMSAA projection."],
+    gain != null && [
+      " Their loss was ",
+      h("strong", `${percent(Math.abs(gain))} ${gain >= 0 ? "below" : "above"}`),
+      " that of the usual Crow-AMSAA projection.",
+    ],
   ];
 }
 
@@ -52,13 +73,18 @@ function show(job, fleet) {
   const { models, best } = job.result;
   const scored = ["Model", models.filter((model) => model.crps != null).map((model) => model.name)];
   const layout = [
-    ["Model", (model) => [model.name === best ? h("strong", `${model.name} (least loss)`) : model.name], "text"],
+    [
+      "Model",
+      (model) => [model.name === best ? h("strong", `${model.name} (least loss)`) : model.name],
+      "text",
+    ],
     [`Held by the ${level(job)} interval`, (model) => percent(model.coverage)],
     ["Loss (CRPS)", (model) => figure(model.crps)],
     ["Bias", (model) => (model.bias > 0 ? "+" : "") + figure(model.bias)],
     ["Interval width", (model) => figure(model.width)],
   ];
-  const note = "Loss, bias and width are in events. A positive bias means forecasts that were too high.";
+  const note =
+    "Loss, bias and width are in events. A positive bias means forecasts that were too high.";
   return [
     h("p.lead", verdict(job, models[0], fleet)),
     jobChart(job, "origins", ["Model", models.map((model) => model.name)]),

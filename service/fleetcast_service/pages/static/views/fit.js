@@ -17,7 +17,10 @@ const LEAST_SPREAD = 0.01;
 export const fit = {
   kind: "fits",
   button: "Fit",
-  invitation: ["No fit yet", "A fit says whether units wear, how much a repair helps and which units are bad actors. If you do not know which model to take, start from Compare."],
+  invitation: [
+    "No fit yet",
+    "A fit says whether units wear, how much a repair helps and which units are bad actors. If you do not know which model to take, start from Compare.",
+  ],
   describe: (request) => modelName(request.model),
   controls,
   show,
@@ -37,21 +40,49 @@ function show(job, fleet) {
   const { result } = job;
   const { sampler, parameters, model } = result;
   const test = result.goodness_of_fit?.cramer_von_mises;
-  const spread = parameters.frailty_sd?.estimate ?? Math.sqrt(parameters.frailty_variance?.estimate ?? 0);
-  const hasDensity = result.frailty_density?.length > 0 || (spread >= LEAST_SPREAD && model.frailty !== "dirichlet");
+  const spread =
+    parameters.frailty_sd?.estimate ?? Math.sqrt(parameters.frailty_variance?.estimate ?? 0);
+  const hasDensity =
+    result.frailty_density?.length > 0 || (spread >= LEAST_SPREAD && model.frailty !== "dirichlet");
   const sampled = Object.keys(parameters).filter((name) => parameters[name].se);
-  const forecast = () => start("forecasts", fleet, { fit: job.id, horizon: control.usualHorizon(fleet), quantiles: [0.25, 0.75] });
+  const forecast = () =>
+    start("forecasts", fleet, {
+      fit: job.id,
+      horizon: control.usualHorizon(fleet),
+      quantiles: [0.25, 0.75],
+    });
   return [
-    h("div.row.between", h("p.lead", result.summary ?? modelName(model)), action("button", "Forecast with this fit", forecast)),
+    h(
+      "div.row.between",
+      h("p.lead", result.summary ?? modelName(model)),
+      action("button", "Forecast with this fit", forecast),
+    ),
     notices(job.warnings),
     stats(
-      test && ["Goodness of fit", test.p_value < DOUBTFUL ? "Doubtful" : "No misfit seen", `Cramér-von Mises, ${pValue(test.p_value)}`],
-      sampler && ["Chains", result.converged ? "Converged" : "Not converged", `R-hat ${sampler.max_rhat?.toFixed(3) ?? "–"}, ${figure(sampler.min_ess)} effective draws`],
+      test && [
+        "Goodness of fit",
+        test.p_value < DOUBTFUL ? "Doubtful" : "No misfit seen",
+        `Cramér-von Mises, ${pValue(test.p_value)}`,
+      ],
+      sampler && [
+        "Chains",
+        result.converged ? "Converged" : "Not converged",
+        `R-hat ${sampler.max_rhat?.toFixed(3) ?? "–"}, ${figure(sampler.min_ess)} effective draws`,
+      ],
       ["Events fitted", figure(result.events), `${result.parameter_count} parameters`],
       ["AIC", figure(result.aic), `log-likelihood ${figure(result.loglik)}`],
     ),
-    card(modelName(model), model.memory && `With a memory of ${model.memory}.`, parameterTable(job, result, timeUnit(fleet))),
-    result.subsystem && card("Unplanned replacements of the assembly", modelName(result.subsystem.model), parameterTable(job, result.subsystem, timeUnit(fleet))),
+    card(
+      modelName(model),
+      model.memory && `With a memory of ${model.memory}.`,
+      parameterTable(job, result, timeUnit(fleet)),
+    ),
+    result.subsystem &&
+      card(
+        "Unplanned replacements of the assembly",
+        modelName(result.subsystem.model),
+        parameterTable(job, result.subsystem, timeUnit(fleet)),
+      ),
     pairs(
       result.mcf.length > 0 && jobChart(job, "mcf"),
       result.cox_snell.length > 0 && jobChart(job, "cox-snell"),
@@ -66,7 +97,10 @@ function show(job, fleet) {
 
 async function worstUnits(job, hasFrailty) {
   const units = (query) => path(["fits", job.id, "units"], query);
-  const call = units({ sort: hasFrailty ? "-frailty.estimate" : "-martingale_residual", limit: UNITS_SHOWN });
+  const call = units({
+    sort: hasFrailty ? "-frailty.estimate" : "-martingale_residual",
+    limit: UNITS_SHOWN,
+  });
   const { items } = await ask(call);
   const layout = [
     ["Unit", (unit) => unit.unit, "text"],
@@ -76,5 +110,10 @@ async function worstUnits(job, hasFrailty) {
     hasFrailty && ["Chance over twice the mean", (unit) => percent(unit.bad_actor_probability)],
   ];
   const note = "Expected is what an average unit of this age and history would have had.";
-  return card("Units that fail most", note, table("Units that fail most", layout, items), tools(call, save("All units as CSV", units({ format: "csv" }))));
+  return card(
+    "Units that fail most",
+    note,
+    table("Units that fail most", layout, items),
+    tools(call, save("All units as CSV", units({ format: "csv" }))),
+  );
 }

@@ -7,26 +7,55 @@ import { fleetLink } from "../links.js";
 import { action, empty, later } from "../states.js";
 import { count, longDate } from "../words.js";
 import { backtest } from "./backtest.js";
+import { comparison } from "./comparison.js";
 import { fit } from "./fit.js";
 import { forecast } from "./forecast.js";
 import { historyTab } from "./history.js";
 import { maintenance } from "./maintenance.js";
 import { spares } from "./spares.js";
 
-const ANALYSES = { Forecast: forecast, Backtest: backtest, Fit: fit, Spares: spares, Maintenance: maintenance };
+const ANALYSES = {
+  Forecast: forecast,
+  Backtest: backtest,
+  Compare: comparison,
+  Fit: fit,
+  Spares: spares,
+  Maintenance: maintenance,
+};
 
 export async function fleetPage(name, kind, id) {
   const fleet = await ask(path(["fleets", name]));
   const tab = (label, own) =>
-    h("a", { href: own ? fleetLink(name, own) : fleetLink(name), "aria-current": own === kind && "page" }, label);
-  const about = [count(fleet.units, "unit"), count(fleet.events, "event"), fleet.as_of && `records to ${longDate(fleet.as_of)}`];
+    h(
+      "a",
+      {
+        href: own ? fleetLink(name, own) : fleetLink(name),
+        "aria-current": own === kind && "page",
+      },
+      label,
+    );
+  const about = [
+    count(fleet.units, "unit"),
+    count(fleet.events, "event"),
+    fleet.as_of && `records to ${longDate(fleet.as_of)}`,
+  ];
   const buttons = [
     h("a.button", { href: `#/upload/${encodeURIComponent(name)}` }, "Add records"),
-    !kind && action("button.primary", "Forecast this fleet", () => startWithDefaults(forecast, fleet)),
+    !kind &&
+      action("button.primary", "Forecast this fleet", () => startWithDefaults(forecast, fleet)),
   ];
   return [
-    h("div.row.between", h("div", h("h1", name), h("p.quiet", about.filter(Boolean).join(" · "))), h("div.row", buttons)),
-    h("nav.tabs", { "aria-label": "Views of this fleet" }, tab("History"), Object.entries(ANALYSES).map(([label, view]) => tab(label, view.kind))),
+    h(
+      "div.row.between",
+      h("div", h("h1", name), h("p.quiet", about.filter(Boolean).join(" · "))),
+      h("div.row", buttons),
+    ),
+    h(
+      "nav.tabs",
+      { "aria-label": "Views of this fleet" },
+      tab("History"),
+      Object.entries(ANALYSES).map(([label, view]) => tab(label, view.kind)),
+    ),
     content(fleet, kind, id),
   ];
 }
@@ -34,5 +63,7 @@ export async function fleetPage(name, kind, id) {
 function content(fleet, kind, id) {
   if (!kind) return historyTab(fleet);
   const view = Object.values(ANALYSES).find((one) => one.kind === kind);
-  return view ? later(() => analysis(view, fleet, id)) : empty("No such page", "Choose one of the tabs above.");
+  return view
+    ? later(() => analysis(view, fleet, id))
+    : empty("No such page", "Choose one of the tabs above.");
 }

@@ -9,16 +9,33 @@ import { earlierJobs } from "../jobs.js";
 import { fleetLink } from "../links.js";
 import { action, later, notices } from "../states.js";
 import { card, pairs, save, stats, table, tools } from "../widgets.js";
-import { figure, interval, level, longDate, modelName, percent, periodName, tenths, timeUnit } from "../words.js";
+import {
+  figure,
+  interval,
+  level,
+  longDate,
+  modelName,
+  percent,
+  periodName,
+  tenths,
+  timeUnit,
+} from "../words.js";
 import { backtestHorizon, verdict } from "./backtest.js";
 
 const UNITS_SHOWN = 12;
-const CALENDAR = [["week", "Weeks"], ["month", "Months"], ["quarter", "Quarters"]];
+const CALENDAR = [
+  ["week", "Weeks"],
+  ["month", "Months"],
+  ["quarter", "Quarters"],
+];
 
 export const forecast = {
   kind: "forecasts",
   button: "Forecast",
-  invitation: ["No forecast yet", "Press Forecast. The automatic blend weighs several models by how well each predicted this fleet's own past."],
+  invitation: [
+    "No forecast yet",
+    "Press Forecast. The automatic blend weighs several models by how well each predicted this fleet's own past.",
+  ],
   describe: (request, fleet) => `${figure(request.horizon)} ${timeUnit(fleet)}`,
   controls,
   show,
@@ -28,7 +45,10 @@ function controls(fleet, last) {
   const horizon = control.horizon(fleet, last.horizon);
   const counts = [...new Set([1, 4, 6, 10, 12, 24, Number(last.periods) || 1])];
   const usual = fleet.as_of ? (control.usualHorizon(fleet) > 100 ? "month" : "week") : 10;
-  const choices = [...(fleet.as_of ? CALENDAR : []), ...counts.map((n) => [n, n === 1 ? "Just one" : `${n} equal`])];
+  const choices = [
+    ...(fleet.as_of ? CALENDAR : []),
+    ...counts.map((n) => [n, n === 1 ? "Just one" : `${n} equal`]),
+  ];
   const periods = control.choice("Periods", choices, last.periods ?? usual);
   const group = control.grouping(fleet, last.group_by);
   const events = control.eventTypes(fleet, last.events);
@@ -63,11 +83,20 @@ export function headline(job, fleet) {
 function show(job, fleet, latest) {
   const { total, cost, subsystem, by_type: types, groups, members, units } = job.result;
   const report = path(["forecasts", job.id, "report"]);
-  const quantity = (name, one) => one && [name, figure(one.mean), `${level(job)}: ${interval(one)}`];
+  const quantity = (name, one) =>
+    one && [name, figure(one.mean), `${level(job)}: ${interval(one)}`];
   const manyTypes = Object.keys(types).length > 1;
   return [
-    h("div.row.between", headline(job, fleet), action("button", "Download the report", () => download(report))),
-    job.request.scenario && h("p.notice", "This forecast assumes a scenario. The curl call at the foot of the page sets it out."),
+    h(
+      "div.row.between",
+      headline(job, fleet),
+      action("button", "Download the report", () => download(report)),
+    ),
+    job.request.scenario &&
+      h(
+        "p.notice",
+        "This forecast assumes a scenario. The curl call at the foot of the page sets it out.",
+      ),
     stats(
       quantity("Expected events", total),
       quantity("Expected cost", cost),
@@ -76,7 +105,10 @@ function show(job, fleet, latest) {
     ),
     jobChart(job, "fan"),
     notices(job.warnings),
-    pairs(byPeriod(job, fleet), later(() => atRisk(job, fleet))),
+    pairs(
+      byPeriod(job, fleet),
+      later(() => atRisk(job, fleet)),
+    ),
     pairs(
       jobChart(job, "cumulative"),
       manyTypes && jobChart(job, "types"),
@@ -95,7 +127,12 @@ function byPeriod(job, fleet) {
     ["Running total", (period) => tenths(period.cumulative.mean)],
   ];
   const csv = path(["forecasts", job.id], { format: "csv" });
-  return card("By period", "Plan with the interval: it bounds the count that will happen.", table("Forecast by period", layout, job.result.periods), tools(csv, save("CSV", csv)));
+  return card(
+    "By period",
+    "Plan with the interval: it bounds the count that will happen.",
+    table("Forecast by period", layout, job.result.periods),
+    tools(csv, save("CSV", csv)),
+  );
 }
 
 async function atRisk(job, fleet) {
@@ -110,7 +147,12 @@ async function atRisk(job, fleet) {
     ["Chance of any", (unit) => percent(Math.min(unit.probability, 0.999))],
   ];
   const note = `The top ${items.length} of ${figure(job.result.units)}, by expected events.`;
-  return card("Units most at risk", note, table("Units most at risk", layout, items), tools(call, save("All units as CSV", units({ format: "csv" }))));
+  return card(
+    "Units most at risk",
+    note,
+    table("Units most at risk", layout, items),
+    tools(call, save("All units as CSV", units({ format: "csv" }))),
+  );
 }
 
 async function trust(job, fleet) {
@@ -118,17 +160,41 @@ async function trust(job, fleet) {
   const model = job.request.model ?? job.result.model;
   const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
   const position = ({ request }) => request.models.findIndex((one) => same(one, model));
-  const isAlike = (run) => run.revision === revision && same([run.request.events, run.request.where], [events, where]);
-  const found = (await earlierJobs("backtests", fleet.name, "succeeded")).find((run) => isAlike(run) && position(run) >= 0);
+  const isAlike = (run) =>
+    run.revision === revision && same([run.request.events, run.request.where], [events, where]);
+  const found = (await earlierJobs("backtests", fleet.name, "succeeded")).find(
+    (run) => isAlike(run) && position(run) >= 0,
+  );
   const note = `Model: ${modelName(job.result.model)}.`;
   if (!found) {
-    const request = { revision, events, where, models: [model], horizon: backtestHorizon(fleet, job.request.horizon) };
-    const text = "A backtest hides the latest records, forecasts them with this same method, and compares. The report then includes it.";
-    return card("How far to trust it", note, h("p", text), patterns(job), h("div.row", action("button", "Run a backtest", () => start("backtests", fleet, request))));
+    const request = {
+      revision,
+      events,
+      where,
+      models: [model],
+      horizon: backtestHorizon(fleet, job.request.horizon),
+    };
+    const text =
+      "A backtest hides the latest records, forecasts them with this same method, and compares. The report then includes it.";
+    return card(
+      "How far to trust it",
+      note,
+      h("p", text),
+      patterns(job),
+      h(
+        "div.row",
+        action("button", "Run a backtest", () => start("backtests", fleet, request)),
+      ),
+    );
   }
   const tested = await ask(path(["backtests", found.id]));
   const link = h("a", { href: fleetLink(fleet.name, "backtests", found.id) }, "See the backtest");
-  return card("How far to trust it", note, h("p", verdict(tested, tested.result.models[position(found)], fleet), " ", link), patterns(job));
+  return card(
+    "How far to trust it",
+    note,
+    h("p", verdict(tested, tested.result.models[position(found)], fleet), " ", link),
+    patterns(job),
+  );
 }
 
 function patterns({ result: { patterns: found } }) {
@@ -143,5 +209,10 @@ function patterns({ result: { patterns: found } }) {
   if (!found) return null;
   const likely = Object.keys(meanings).filter((name) => found[name] > 0.5);
   const words = likely.map((name) => meanings[name]).join(", and ");
-  return h("p", words ? `The whole fleet's rate probably ${words}. The intervals allow for that.` : "No single pattern of shifts, spells or seasons stands out in the whole fleet's rate.");
+  return h(
+    "p",
+    words
+      ? `The whole fleet's rate probably ${words}. The intervals allow for that.`
+      : "No single pattern of shifts, spells or seasons stands out in the whole fleet's rate.",
+  );
 }

@@ -26,23 +26,52 @@ export function historyTab(fleet) {
     ),
     notices(fleet.warnings),
     fleet.as_of && fleet.events > 0 && fleetChart(fleet, "calendar"),
-    total ? meanCumulative(fleet, failures) : empty("No failures to count", "Add records, or upload the fleet again and give an event type the role of a failure."),
+    total
+      ? meanCumulative(fleet, failures)
+      : empty(
+          "No failures to count",
+          "Add records, or upload the fleet again and give an event type the role of a failure.",
+        ),
     fleetChart(fleet, "events"),
-    columns(fleet.covariates.length > 0 && fleetChart(fleet, "readings", ["Reading", fleet.covariates]), records(fleet)),
+    columns(
+      fleet.covariates.length > 0 && fleetChart(fleet, "readings", ["Reading", fleet.covariates]),
+      records(fleet),
+    ),
   ];
 }
 
 function meanCumulative(fleet, failures) {
   const place = stack();
-  const value = select([["count", "Failures"], ["cost", "Cost"]], null, { onchange: load });
+  const value = select(
+    [
+      ["count", "Failures"],
+      ["cost", "Cost"],
+    ],
+    null,
+    { onchange: load },
+  );
   const group = select([["", "Nothing"], ...fleet.attributes], null, { onchange: load });
   function load() {
-    const request = { fleet: fleet.name, revision: fleet.revision, value: value.value, group_by: group.value || null };
-    fill(place, later(async () => curves(await mcfJob(request, failures), request)));
+    const request = {
+      fleet: fleet.name,
+      revision: fleet.revision,
+      value: value.value,
+      group_by: group.value || null,
+    };
+    fill(
+      place,
+      later(async () => curves(await mcfJob(request, failures), request)),
+    );
   }
   load();
-  const controls = [fleet.has_costs && field("Add up", value), fleet.attributes.length > 0 && field("Compare by", group)];
-  return [h("div.row.between.ends.section", h("h2", "Failures by age"), h("div.row.pickers", controls)), place];
+  const controls = [
+    fleet.has_costs && field("Add up", value),
+    fleet.attributes.length > 0 && field("Compare by", group),
+  ];
+  return [
+    h("div.row.between.ends.section", h("h2", "Failures by age"), h("div.row.pickers", controls)),
+    place,
+  ];
 }
 
 /** An earlier job that asked the same, which a key that only reads can use too; or a new one. */
@@ -50,7 +79,9 @@ async function mcfJob(wanted, failures) {
   const isSame = ({ status, request }) =>
     !["failed", "cancelled"].includes(status) &&
     Object.entries(wanted).every(([name, value]) => request[name] === value) &&
-    !request.at && !request.population && !Object.keys(request.where).length &&
+    !request.at &&
+    !request.population &&
+    !Object.keys(request.where).length &&
     request.events.length === failures.length &&
     failures.every((type) => request.events.includes(type.name));
   const earlier = (await earlierJobs("mcfs", wanted.fleet)).find(isSame);
@@ -63,7 +94,12 @@ function curves(started, request) {
     const words = [trend(tests), difference && differs(difference)].filter(Boolean).join(" ");
     const csv = save("Curves as CSV", path(["mcfs", job.id], { format: "csv" }));
     return [
-      h("div.card", h("p", words), notices(job.warnings.filter((one) => one.code !== "curve_thinned")), tools(submission("mcfs", concise(request)), csv)),
+      h(
+        "div.card",
+        h("p", words),
+        notices(job.warnings.filter((one) => one.code !== "curve_thinned")),
+        tools(submission("mcfs", concise(request)), csv),
+      ),
       groups && columns(jobChart(job, "groups"), difference && jobChart(job, "difference")),
       columns(jobChart(job, "mcf"), Object.keys(types).length > 1 && jobChart(job, "types")),
     ];
@@ -73,7 +109,10 @@ function curves(started, request) {
 function trend({ lewis_robinson: robust, laplace }) {
   const [name, test] = robust.p_value == null ? ["Laplace", laplace] : ["Lewis-Robinson", robust];
   if (test.p_value == null) return "There are too few exactly timed failures to test for a trend.";
-  const finding = test.p_value >= SIGNIFICANT ? "No clear change in the failure rate" : `Failures come ${test.statistic > 0 ? "faster" : "more slowly"}`;
+  const finding =
+    test.p_value >= SIGNIFICANT
+      ? "No clear change in the failure rate"
+      : `Failures come ${test.statistic > 0 ? "faster" : "more slowly"}`;
   return `${finding} as units age (${name} test, ${pValue(test.p_value)}).`;
 }
 
@@ -83,7 +122,11 @@ function differs({ first, second, p_value: p }) {
 }
 
 function records(fleet) {
-  const layout = [["Event type", (type) => type.name, "text"], ["Role", (type) => ROLES[type.role], "text"], ["Events", (type) => figure(type.count)]];
+  const layout = [
+    ["Event type", (type) => type.name, "text"],
+    ["Role", (type) => ROLES[type.role], "text"],
+    ["Events", (type) => figure(type.count)],
+  ];
   const file = (part) => save(`${part}.csv`, path(["fleets", fleet.name, part], { format: "csv" }));
   const remove = action("button.link", "Delete the fleet", async () => {
     if (!confirm(`Delete ${fleet.name} for good, with every revision and analysis?`)) return;
@@ -93,7 +136,17 @@ function records(fleet) {
   return card(
     "Records",
     `Revision ${fleet.revision}, stored on ${moment(fleet.updated_at)}.`,
-    table("Event types", layout, fleet.event_types.toSorted((one, other) => other.count - one.count)),
-    tools(path(["fleets", fleet.name]), file("events"), file("units"), fleet.readings > 0 && file("readings"), remove),
+    table(
+      "Event types",
+      layout,
+      fleet.event_types.toSorted((one, other) => other.count - one.count),
+    ),
+    tools(
+      path(["fleets", fleet.name]),
+      file("events"),
+      file("units"),
+      fleet.readings > 0 && file("readings"),
+      remove,
+    ),
   );
 }

@@ -6,7 +6,13 @@ import { field, form } from "../forms.js";
 import { go } from "../links.js";
 
 export function keyPage() {
-  const input = h("input", { type: "password", required: true, autocomplete: "off", pattern: "\\s*[!-~]+\\s*", "data-first": true });
+  const input = h("input", {
+    type: "password",
+    required: true,
+    autocomplete: "off",
+    pattern: "\\s*[!-~]+\\s*",
+    "data-first": true,
+  });
   const refusal = h("div.stack");
   async function submit() {
     key.set(input.value.trim());
@@ -26,9 +32,18 @@ export function keyPage() {
     "form.card.narrow",
     submit,
     h("h1", "Enter your API key"),
-    h("p.quiet", "This service needs a key. Its operator makes one with ", h("code", "fleetcast keys create"), ". The key stays in this tab until you close it."),
+    h(
+      "p.quiet",
+      "This service needs a key. Its operator makes one with ",
+      h("code", "fleetcast keys create"),
+      ". The key stays in this tab until you close it.",
+    ),
     field("API key", input),
     refusal,
-    h("div.row", h("button.primary", "Continue"), key.get() && h("button", { type: "button", onclick: forget }, "Forget my key")),
+    h(
+      "div.row",
+      h("button.primary", "Continue"),
+      key.get() && h("button", { type: "button", onclick: forget }, "Forget my key"),
+    ),
   );
 }

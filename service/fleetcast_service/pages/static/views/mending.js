@@ -7,11 +7,23 @@ import { count, figure } from "../words.js";
 
 const WHEN = { date: "Date", time: "Age" };
 const COLUMNS = {
-  events: { unit: "Unit", ...WHEN, event: "Event type", count: "Count", cost: "Cost", since: "Previous inspection", id: "Record id" },
+  events: {
+    unit: "Unit",
+    ...WHEN,
+    event: "Event type",
+    count: "Count",
+    cost: "Cost",
+    since: "Previous inspection",
+    id: "Record id",
+  },
   units: { unit: "Unit", in_service: "In service from", end: "Observed until", retired: "Retired" },
   readings: { unit: "Unit", ...WHEN },
 };
-const TABLES = [["events", "Events"], ["units", "Units"], ["readings", "Readings"]];
+const TABLES = [
+  ["events", "Events"],
+  ["units", "Units"],
+  ["readings", "Readings"],
+];
 const MOST_TYPES = 200;
 export const ROLES = {
   failure: "Failure, to forecast",
@@ -38,13 +50,20 @@ export function fileCard(upload, kind, report) {
 
   const listed = (label, names) => names.length > 0 && `${label}: ${names.join(", ")}.`;
   const how = [count(report.rows, "row"), report.sheet && `sheet ${report.sheet}`, report.encoding];
-  const rest = [listed("Unit attributes", report.attributes), listed("Readings", report.covariates), listed("Not used", report.unused)];
+  const rest = [
+    listed("Unit attributes", report.attributes),
+    listed("Readings", report.covariates),
+    listed("Not used", report.unused),
+  ];
   return card(
     file.name,
     how.filter(Boolean).join(" · "),
     head,
     h("h3", "Which column is which"),
-    h("div.fields", Object.entries(COLUMNS[kind]).map((column) => columnPicker(upload, report, ...column))),
+    h(
+      "div.fields",
+      Object.entries(COLUMNS[kind]).map((column) => columnPicker(upload, report, ...column)),
+    ),
     h("p.quiet", rest.filter(Boolean).join(" ")),
     samples(report),
   );
@@ -54,7 +73,11 @@ function columnPicker(upload, report, name, label) {
   const option = `${report.table}.${name}`;
   const chosen = upload.options.columns?.[option] ?? report.columns[name];
   const open = report.candidates[name]?.length > 0 && !chosen;
-  const picker = select([["", open ? "Choose…" : "None"], ...report.headers.filter(Boolean)], chosen, { id: option });
+  const picker = select(
+    [["", open ? "Choose…" : "None"], ...report.headers.filter(Boolean)],
+    chosen,
+    { id: option },
+  );
   picker.addEventListener("change", () => {
     const mapping = (upload.options.columns ??= {});
     for (const [other, header] of Object.entries(report.columns)) {
@@ -71,8 +94,17 @@ function samples({ headers, sample, parsed }) {
   const part = (title, layout, rows) => h("div.sample", h("h3", title), table(title, layout, rows));
   const names = [...new Set(parsed.flatMap(Object.keys))];
   return columns(
-    part("As in the file", headers.map((header, at) => [header, (row) => row[at], "text"]), sample),
-    parsed.length > 0 && part("As understood", names.map((name) => [name, (row) => String(row[name] ?? ""), "text"]), parsed),
+    part(
+      "As in the file",
+      headers.map((header, at) => [header, (row) => row[at], "text"]),
+      sample,
+    ),
+    parsed.length > 0 &&
+      part(
+        "As understood",
+        names.map((name) => [name, (row) => String(row[name] ?? ""), "text"]),
+        parsed,
+      ),
   );
 }
 
@@ -86,10 +118,18 @@ export function rolesCard(upload, types) {
     });
     return control;
   }
-  const layout = [["Event type", (type) => type.name, "text"], ["Events", (type) => figure(type.count)], ["Role", picker, "text"]];
+  const layout = [
+    ["Event type", (type) => type.name, "text"],
+    ["Events", (type) => figure(type.count)],
+    ["Role", picker, "text"],
+  ];
   const commonest = types.toSorted((one, other) => other.count - one.count).slice(0, MOST_TYPES);
-  const note = "Only failures are forecast. Say which types are maintenance, or the replacement of the assembly that holds the failing part.";
-  const cut = types.length > MOST_TYPES ? ` These are the commonest ${MOST_TYPES} of ${figure(types.length)}.` : "";
+  const note =
+    "Only failures are forecast. Say which types are maintenance, or the replacement of the assembly that holds the failing part.";
+  const cut =
+    types.length > MOST_TYPES
+      ? ` These are the commonest ${MOST_TYPES} of ${figure(types.length)}.`
+      : "";
   return card("Roles", note + cut, table("Roles", layout, commonest));
 }
 
@@ -116,11 +156,23 @@ export function readingOptions(upload, reply, reports) {
       "div.fields",
       maybeAges && bound("time_unit", "Ages are in", h("input", { placeholder: "hours, km, …" })),
       maybeDated && bound("as_of", "Observed up to", h("input", { type: "date" })),
-      maybeDated && bound("date_order", "Date order", select([found, ["dmy", "Day first"], ["mdy", "Month first"]])),
+      maybeDated &&
+        bound(
+          "date_order",
+          "Date order",
+          select([found, ["dmy", "Day first"], ["mdy", "Month first"]]),
+        ),
       bound("decimal", "Decimal mark", select([found, [".", "Point"], [",", "Comma"]])),
       sheets.length > 1 && bound("sheet", "Sheet", select([found, ...new Set(sheets)])),
       bound("encoding", "Encoding", h("input", { placeholder: "Work it out" })),
-      bound("on_error", "Bad rows", select([["", "Refuse the file"], ["skip", "Leave them out"]])),
+      bound(
+        "on_error",
+        "Bad rows",
+        select([
+          ["", "Refuse the file"],
+          ["skip", "Leave them out"],
+        ]),
+      ),
     ),
   );
 }

@@ -10,29 +10,58 @@ function side({ estimate, lower, upper }, neutral, [below, unclear, above]) {
   return (lower ?? estimate) > neutral ? above : unclear;
 }
 
-const RATE = ["The rate falls with age.", "No clear change of the rate with age.", "The rate rises with age: wear."];
-const GAPS = ["Failures come in clusters.", "Failures come about at random.", "Failures come more regularly than at random."];
-const SINCE = (what) => [`The risk is highest just after ${what}.`, `No clear change of the risk after ${what}.`, `The risk grows with time since ${what}.`];
+const RATE = [
+  "The rate falls with age.",
+  "No clear change of the rate with age.",
+  "The rate rises with age: wear.",
+];
+const GAPS = [
+  "Failures come in clusters.",
+  "Failures come about at random.",
+  "Failures come more regularly than at random.",
+];
+const SINCE = (what) => [
+  `The risk is highest just after ${what}.`,
+  `No clear change of the risk after ${what}.`,
+  `The risk grows with time since ${what}.`,
+];
 const spread = (sd) => `Units' own rates differ by about ±${percent(sd)}.`;
 
 const MEANINGS = {
-  shape: (one, model) => side(one, 1, model.family === "renewal" || model.family === "geometric" ? SINCE("a repair") : RATE),
+  shape: (one, model) =>
+    side(
+      one,
+      1,
+      model.family === "renewal" || model.family === "geometric" ? SINCE("a repair") : RATE,
+    ),
   scale: (_, model, unit) =>
-    model.trend === "constant" ? `The mean time between failures, in ${unit}.` : `Sets the level, in ${unit}: the larger, the fewer failures.`,
+    model.trend === "constant"
+      ? `The mean time between failures, in ${unit}.`
+      : `Sets the level, in ${unit}: the larger, the fewer failures.`,
   slope: (one) => side(one, 0, RATE),
   sigma: () => "How much the gaps between failures vary, on the log scale.",
-  ratio: (one) => side(one, 1, ["Each gap tends to be longer than the last.", "No clear change from one gap to the next.", "Each gap tends to be shorter than the last."]),
+  ratio: (one) =>
+    side(one, 1, [
+      "Each gap tends to be longer than the last.",
+      "No clear change from one gap to the next.",
+      "Each gap tends to be shorter than the last.",
+    ]),
   renewal_shape: (one) => side(one, 1, GAPS),
   subsystem_shape: (one) => side(one, 1, SINCE("the assembly is replaced")),
-  q: ({ estimate }) => `A repair leaves ${percent(estimate)} of the wear: 0 is as good as new, 1 as bad as old.`,
-  maintenance_q: ({ estimate }) => `Maintenance leaves ${percent(estimate)} of the wear: 0 is as good as new, 1 no effect.`,
+  q: ({ estimate }) =>
+    `A repair leaves ${percent(estimate)} of the wear: 0 is as good as new, 1 as bad as old.`,
+  maintenance_q: ({ estimate }) =>
+    `Maintenance leaves ${percent(estimate)} of the wear: 0 is as good as new, 1 no effect.`,
   rho: ({ estimate }, model) =>
-    model.family === "esi" ? "The weight of recent repairs against older ones." : `A repair takes away ${percent(estimate)}: 1 is the most, 0 is as bad as old.`,
+    model.family === "esi"
+      ? "The weight of recent repairs against older ones."
+      : `A repair takes away ${percent(estimate)}: 1 is the most, 0 is as bad as old.`,
   memory: () => "How many past failures count.",
   minimal_shape: (one) => `The part that repairs never renew: ${side(one, 1, RATE).toLowerCase()}`,
   minimal_scale: (_, __, unit) => `The level of the part that repairs never renew, in ${unit}.`,
   frailty_variance: ({ estimate }) => spread(Math.sqrt(estimate)),
-  frailty_sd: ({ estimate }) => `One unit in six fails over ${figure(Math.exp(estimate))} times as often as a typical one.`,
+  frailty_sd: ({ estimate }) =>
+    `One unit in six fails over ${figure(Math.exp(estimate))} times as often as a typical one.`,
   trend_sd: () => "The differences between units, as a spread of the trend on the log scale.",
   a1: () => "The rate of early failures, when new.",
   a2: (_, __, unit) => `How long early failures take to fade, in ${unit}.`,
@@ -44,8 +73,10 @@ function effect(name, one, model) {
   const unclear = side(one, 0, ["", " This may be chance.", ""]);
   const what = ["trp", "mtrp"].includes(model.family) ? "trend" : "rate";
   const covariate = model.covariates.find((own) => own.name === name);
-  if (!covariate) return `With ${name}, the ${what} is ${figure(Math.exp(one.estimate))} times the base's.${unclear}`;
-  if (covariate.transform === "log") return `Doubling ${name} multiplies the ${what} by ${figure(2 ** one.estimate)}.${unclear}`;
+  if (!covariate)
+    return `With ${name}, the ${what} is ${figure(Math.exp(one.estimate))} times the base's.${unclear}`;
+  if (covariate.transform === "log")
+    return `Doubling ${name} multiplies the ${what} by ${figure(2 ** one.estimate)}.${unclear}`;
   const step = one.estimate ? 10 ** Math.ceil(Math.log10(0.05 / Math.abs(one.estimate))) : 1;
   return `Each ${figure(step)} more of ${name} multiplies the ${what} by ${figure(Math.exp(step * one.estimate))}.${unclear}`;
 }
@@ -54,7 +85,8 @@ function meaning(name, one, fit, unit) {
   if (one.estimate == null) return "The records do not settle this.";
   const [, kind, rest] = name.match(/^([^:]*):?(.*)$/s);
   if (kind === "coef") return effect(rest, one, fit.model);
-  if (kind === "alpha") return `Events of this type per unit by the age of ${figure(fit.reference_age)} ${unit}.`;
+  if (kind === "alpha")
+    return `Events of this type per unit by the age of ${figure(fit.reference_age)} ${unit}.`;
   return MEANINGS[kind]?.(one, fit.model, unit) ?? "";
 }
 
@@ -62,7 +94,10 @@ export function parameterTable(job, fit, unit) {
   const layout = [
     ["Parameter", ([name]) => h("code", name), "text"],
     ["Estimate", ([, one]) => figure(one.estimate)],
-    [`${level(job)} interval`, ([name, one]) => (Object.hasOwn(fit.model.fixed, name) ? "fixed" : interval(one))],
+    [
+      `${level(job)} interval`,
+      ([name, one]) => (Object.hasOwn(fit.model.fixed, name) ? "fixed" : interval(one)),
+    ],
     ["In plain words", ([name, one]) => meaning(name, one, fit, unit), "prose"],
   ];
   return table("Parameters", layout, Object.entries(fit.parameters));

@@ -24,7 +24,10 @@ export function dropZone(onFiles) {
   const zone = h(
     "div.drop",
     h("h2", "Drop your failure records here"),
-    h("p.quiet", "CSV, Excel or JSON, with a row for each event: a unit, and a date or an age. Add a file of units or of readings if you have one."),
+    h(
+      "p.quiet",
+      "CSV, Excel or JSON, with a row for each event: a unit, and a date or an age. Add a file of units or of readings if you have one.",
+    ),
     h("button", { type: "button", onclick: () => input.click() }, "Choose files"),
     input,
   );
@@ -43,5 +46,9 @@ export function tableFor(file, taken) {
     units: /unit|asset|register/i,
   };
   const hinted = Object.keys(hints).find((table) => hints[table].test(file.name));
-  return [hinted, "events", "units", "readings"].find((table) => table && !taken[table]) ?? hinted ?? "events";
+  return (
+    [hinted, "events", "units", "readings"].find((table) => table && !taken[table]) ??
+    hinted ??
+    "events"
+  );
 }

@@ -13,7 +13,10 @@ const MOST_PARTS = 100;
 export const spares = {
   kind: "spares-plans",
   button: "Plan the stock",
-  invitation: ["No spares plan yet", "A plan says how many of each part will last the horizon. Under More options, name the parts and give lead times and what is on hand."],
+  invitation: [
+    "No spares plan yet",
+    "A plan says how many of each part will last the horizon. Under More options, name the parts and give lead times and what is on hand.",
+  ],
   describe: (request, fleet) => `${figure(request.horizon)} ${timeUnit(fleet)}`,
   controls,
   show,
@@ -23,7 +26,10 @@ const asPercent = (share) => Number((100 * share).toPrecision(6));
 
 function controls(fleet, last) {
   const horizon = control.horizon(fleet, last.horizon);
-  const target = control.amount("Service level (%)", asPercent(last.service_level ?? 0.95), { min: 50, max: 99.99 });
+  const target = control.amount("Service level (%)", asPercent(last.service_level ?? 0.95), {
+    min: 50,
+    max: 99.99,
+  });
   const group = control.grouping(fleet, last.group_by, "A store for each");
   const model = control.model(fleet, last.model, { blends: true });
   const parts = partsTable(fleet, last.parts);
@@ -41,14 +47,21 @@ function controls(fleet, last) {
 }
 
 function partsTable(fleet, given) {
-  const types = fleet.event_types.filter((type) => type.role === "failure").map((type) => type.name);
+  const types = fleet.event_types
+    .filter((type) => type.role === "failure")
+    .map((type) => type.name);
   const earlier = new Map(Object.entries(given ?? {}));
   const rows = types.flatMap((type) =>
     (earlier.get(type) ?? [{}]).map((use) => {
-      const amount = (label, value, more) => number(value, { required: false, "aria-label": `${label} for ${type}`, ...more });
+      const amount = (label, value, more) =>
+        number(value, { required: false, "aria-label": `${label} for ${type}`, ...more });
       return {
         type,
-        part: h("input", { value: use.part ?? type, required: true, "aria-label": `Part for ${type}` }),
+        part: h("input", {
+          value: use.part ?? type,
+          required: true,
+          "aria-label": `Part for ${type}`,
+        }),
         quantity: amount("Pieces", use.quantity ?? 1),
         lead_time: amount("Lead time", use.lead_time),
         on_hand: amount("On hand", Number.isInteger(use.on_hand) ? use.on_hand : null, { step: 1 }),
@@ -56,13 +69,31 @@ function partsTable(fleet, given) {
     }),
   );
   if (rows.length > MOST_PARTS) return { element: null, value: () => given };
-  const headings = { type: "Event type", part: "Part", quantity: "Pieces each time", lead_time: `Lead time (${timeUnit(fleet)})`, on_hand: "On hand" };
-  const layout = Object.entries(headings).map(([name, heading]) => [heading, (row) => row[name], "text"]);
+  const headings = {
+    type: "Event type",
+    part: "Part",
+    quantity: "Pieces each time",
+    lead_time: `Lead time (${timeUnit(fleet)})`,
+    on_hand: "On hand",
+  };
+  const layout = Object.entries(headings).map(([name, heading]) => [
+    heading,
+    (row) => row[name],
+    "text",
+  ]);
   const read = (input) => (input.value === "" ? null : Number(input.value));
-  const use = (row) => ({ part: row.part.value, quantity: read(row.quantity), lead_time: read(row.lead_time), on_hand: read(row.on_hand) });
+  const use = (row) => ({
+    part: row.part.value,
+    quantity: read(row.quantity),
+    lead_time: read(row.lead_time),
+    on_hand: read(row.on_hand),
+  });
   return {
     element: h("fieldset", h("legend", "Parts"), table("Parts", layout, rows)),
-    value: () => Object.fromEntries(types.map((type) => [type, rows.filter((row) => row.type === type).map(use)])),
+    value: () =>
+      Object.fromEntries(
+        types.map((type) => [type, rows.filter((row) => row.type === type).map(use)]),
+      ),
   };
 }
 
@@ -70,8 +101,11 @@ function show(job, fleet) {
   const { parts, groups, service_level: target } = job.result;
   const names = Object.keys(parts);
   const pieces = names.reduce((sum, name) => sum + parts[name].stock, 0);
-  const rows = (own, group) => Object.entries(own).map(([name, part]) => ({ ...part, name, group }));
-  const byGroup = Object.entries(groups ?? {}).flatMap(([group, store]) => rows(store.parts, group));
+  const rows = (own, group) =>
+    Object.entries(own).map(([name, part]) => ({ ...part, name, group }));
+  const byGroup = Object.entries(groups ?? {}).flatMap(([group, store]) =>
+    rows(store.parts, group),
+  );
   return [
     h(
       "p.lead",
@@ -83,7 +117,12 @@ function show(job, fleet) {
     card("Stock by part", "For one store that serves every unit.", stockTable(job, rows(parts))),
     notices(job.warnings),
     jobChart(job, "stock", ["Part", names]),
-    groups && card(`Stock by ${job.request.group_by}`, "Separate stores need more in all, as they cannot help each other out.", stockTable(job, byGroup)),
+    groups &&
+      card(
+        `Stock by ${job.request.group_by}`,
+        "Separate stores need more in all, as they cannot help each other out.",
+        stockTable(job, byGroup),
+      ),
   ];
 }
 

@@ -15,7 +15,9 @@ const SHOWN_SKIPS = 10;
 
 /** With a fleet's name it appends to that fleet. */
 export async function uploadPage(existing) {
-  const stored = new Set((await ask(path(["fleets"], { limit: 10_000 }))).items.map((one) => one.name));
+  const stored = new Set(
+    (await ask(path(["fleets"], { limit: 10_000 }))).items.map((one) => one.name),
+  );
   const upload = { files: {}, options: {}, changed: preview };
   const name = h("input", { id: "fleet-name", required: true, pattern: NAME, value: existing });
   const body = h("div.stack");
@@ -24,8 +26,15 @@ export async function uploadPage(existing) {
   function call(dryRun) {
     const query = { dry_run: dryRun || null };
     const target = name.validity.valid ? name.value : "fleet";
-    const address = existing ? path(["fleets", existing, "records"], query) : path(["fleets", target], query);
-    return { method: existing ? "POST" : "PUT", path: address, files: upload.files, options: upload.options };
+    const address = existing
+      ? path(["fleets", existing, "records"], query)
+      : path(["fleets", target], query);
+    return {
+      method: existing ? "POST" : "PUT",
+      path: address,
+      files: upload.files,
+      options: upload.options,
+    };
   }
 
   function add(files) {
@@ -40,14 +49,23 @@ export async function uploadPage(existing) {
     if (!Object.keys(upload.files).length) return fill(body);
     body.ariaBusy = true;
     if (!body.children.length) fill(body, loading("Reading…"));
-    const [reply, refusal] = await ask(call(true)).then((read) => [read], (error) => [null, error]);
+    const [reply, refusal] = await ask(call(true)).then(
+      (read) => [read],
+      (error) => [null, error],
+    );
     if (mine !== turn) return;
     const reports = (reply ?? refusal).files ?? [];
     const active = document.activeElement.id || focused;
     fill(
       body,
       refusal ? failure(refusal) : findings(reply, existing),
-      Object.keys(upload.files).map((table) => fileCard(upload, table, reports.find((one) => one.table === table))),
+      Object.keys(upload.files).map((table) =>
+        fileCard(
+          upload,
+          table,
+          reports.find((one) => one.table === table),
+        ),
+      ),
       reply?.event_types.length > 0 && rolesCard(upload, reply.event_types),
       readingOptions(upload, reply, reports),
       storing(Boolean(reply)),
@@ -58,15 +76,23 @@ export async function uploadPage(existing) {
 
   function storing(isReadable) {
     const [caution, foot] = [h("p.notice"), h("div")];
-    const button = action("button.primary", existing ? "Add the records" : "Store the fleet", async () => {
-      if (!existing && !name.reportValidity()) return;
-      const reply = await ask(call(false));
-      go(fleetLink(reply.name));
-    });
+    const button = action(
+      "button.primary",
+      existing ? "Add the records" : "Store the fleet",
+      async () => {
+        if (!existing && !name.reportValidity()) return;
+        const reply = await ask(call(false));
+        go(fleetLink(reply.name));
+      },
+    );
     button.disabled = !isReadable;
     name.oninput = () => {
       const replaces = !existing && stored.has(name.value);
-      fill(caution, replaces && "A fleet of this name exists. These files will replace its records, as a new revision.");
+      fill(
+        caution,
+        replaces &&
+          "A fleet of this name exists. These files will replace its records, as a new revision.",
+      );
       fill(foot, tools(call(false)));
     };
     name.oninput();
@@ -81,7 +107,11 @@ export async function uploadPage(existing) {
 }
 
 function nameFrom(file, stored) {
-  const words = file.name.replace(/\.\w+$/, "").normalize("NFKD").toLowerCase().match(/[a-z0-9]+/g);
+  const words = file.name
+    .replace(/\.\w+$/, "")
+    .normalize("NFKD")
+    .toLowerCase()
+    .match(/[a-z0-9]+/g);
   const base = words?.join("-").slice(0, 60) ?? "fleet";
   let name = base;
   for (let copy = 2; stored.has(name); copy++) name = `${base}-${copy}`;
@@ -95,10 +125,16 @@ function findings(reply, appending) {
       ["Units", figure(reply.units), added("units")],
       ["Events", figure(reply.events), added("events")],
       reply.readings > 0 && ["Readings", figure(reply.readings), added("readings")],
-      reply.as_of ? ["Records to", longDate(reply.as_of)] : ["Greatest age", figure(reply.latest_end), timeUnit(reply)],
+      reply.as_of
+        ? ["Records to", longDate(reply.as_of)]
+        : ["Greatest age", figure(reply.latest_end), timeUnit(reply)],
     ),
     notices(reply.warnings),
     reply.skipped_rows > 0 &&
-      h("div.problem", h("p", `${count(reply.skipped_rows, "row")} will be left out, such as:`), h("ul", reply.skipped.slice(0, SHOWN_SKIPS).map(fault))),
+      h(
+        "div.problem",
+        h("p", `${count(reply.skipped_rows, "row")} will be left out, such as:`),
+        h("ul", reply.skipped.slice(0, SHOWN_SKIPS).map(fault)),
+      ),
   ];
 }
