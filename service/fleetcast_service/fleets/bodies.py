@@ -23,6 +23,19 @@ from fleetcast_service.problems import Problem, invalid_field
 _LONGEST_OPTIONS = MEGABYTE
 _LONGEST_FIELD = 64 * MEGABYTE  # a part without a file name is held in memory
 _FILE = {"type": "string", "format": "binary"}
+_FORM = {
+    "title": "FleetFiles",
+    "type": "object",
+    "additionalProperties": False,
+    "properties": {
+        **{str(table): _FILE for table in COLUMNS},
+        "options": {
+            "type": "string",
+            "description": "`UploadOptions` as JSON.",
+            "examples": ['{"time_unit": "days"}'],
+        },
+    },
+}
 _JSON_EXAMPLES = {
     "ages": {
         "summary": "Ages, with a row for each unit's end of observation",
@@ -55,7 +68,6 @@ _JSON_EXAMPLES = {
 # For a route's `openapi_extra`.
 REQUEST_BODY = {
     "requestBody": {
-        "required": True,
         "description": "JSON rows, files in a form, or one bare file of events. A file may be CSV "
         "or other delimited text, a workbook or JSON, and gzipped; its content tells which.",
         "content": {
@@ -63,25 +75,7 @@ REQUEST_BODY = {
                 "schema": {"$ref": "#/components/schemas/FleetDocument"},
                 "examples": _JSON_EXAMPLES,
             },
-            "multipart/form-data": {
-                "schema": {
-                    "title": "FleetFiles",
-                    "type": "object",
-                    "additionalProperties": False,
-                    "properties": {
-                        **{str(table): _FILE for table in COLUMNS},
-                        "options": {
-                            "type": "string",
-                            "description": "`UploadOptions` as JSON.",
-                            "examples": ['{"time_unit": "days"}'],
-                        },
-                    },
-                }
-            },
-            "text/csv": {
-                "schema": {"type": "string"},
-                "example": "unit,time,event\nA,120,failure\nA,500,end\nB,450,end\n",
-            },
+            "multipart/form-data": {"schema": {"$ref": "#/components/schemas/FleetFiles"}},
             "application/octet-stream": {"schema": _FILE},
         },
     }
@@ -94,7 +88,7 @@ def component_schemas() -> dict[str, Any]:
         [(FleetDocument, "validation"), (UploadProblem, "validation")],
         ref_template="#/components/schemas/{model}",
     )
-    return schema["$defs"]
+    return {**schema["$defs"], "FleetFiles": _FORM}
 
 
 def _option(name: str, more: str = "") -> Any:
