@@ -1,4 +1,4 @@
-# Fleetcast on PostgreSQL and Redis. docs/operation.md has the three commands that start it.
+# Fleetcast on PostgreSQL and Redis. docs/operation.md says how to start it.
 name: fleetcast
 
 x-fleetcast: &fleetcast

@@ -78,10 +78,10 @@ def main() -> None:
         def small() -> None:
             run(site.client, "forecasts", fleet=demo.FLEET, horizon=360, model={"family": "nhpp"})
 
+        measure("An idle worker, per second", lambda: time.sleep(1), IDLE_SECONDS)
         demo.load(site.client)
         upload_large_fleet(site.client)
         measure("A small forecast, with its POST and its wait", small, SMALL_JOBS)
-        measure("An idle worker, per second", lambda: time.sleep(1), IDLE_SECONDS)
         for count, workers in enumerate(("one worker", "two workers"), 1):
             site.add_workers(count - len(site.workers))
             for name in MODELS:

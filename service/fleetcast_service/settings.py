@@ -29,7 +29,7 @@ class Settings(BaseSettings):
     job_seconds: float = Field(3600, gt=0, le=10**7)
     job_memory_mb: int = Field(8192, ge=64)
     lease_seconds: float = Field(15, ge=1)
-    retention_days: float = Field(90, ge=0, le=36_500)
+    retention_days: float = Field(0, ge=0, le=36_500)
 
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"

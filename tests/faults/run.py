@@ -89,8 +89,11 @@ def faults(site):
         site.broker.popen.send_signal(signal.SIGCONT)
 
     def restart_postgres():
+        assert "fleetcast_database_up 1" in site.client.get("/metrics").text
         site.postgres.stop()
         time.sleep(pause)
+        assert "fleetcast_database_up 0" in site.client.get("/metrics").text
+        assert site.client.get("/readyz").status_code == 503
         site.postgres.start()
 
     return {

@@ -11,6 +11,7 @@ import structlog
 from celery import signals
 from celery.exceptions import SecurityWarning
 from celery.worker import state
+from celery.worker.consumer import Consumer
 
 from fleetcast_service.jobs.broker import ASSIST_TASK, RUN_TASK, Lane, celery_app, queue_of
 from fleetcast_worker.running import assist_job, run_job
@@ -19,7 +20,25 @@ from fleetcast_worker.station import Station
 log = structlog.get_logger()
 
 
-def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable[[], None]) -> None:
+class PromptConsumer(Consumer):
+    """Says whether it has the broker, and tries again each second where Celery would wait 30."""
+
+    report: Callable[[bool], None]
+
+    def ensure_connected(self, conn: Any) -> Any:
+        def failed(error: Exception, _: float) -> None:
+            self.report(False)
+            log.warning("broker unavailable", cause=str(error))
+
+        conn.ensure_connection(failed, None, 0.2, 0.4, 1, callback=state.maybe_shutdown)
+        self.first_connection_attempt = False
+        self.report(True)
+        return conn
+
+
+def consume(
+    station: Station, lanes: Sequence[Lane], slots: int, report: Callable[[bool], None]
+) -> None:
     """Returns after SIGTERM, once its jobs have ended or been handed back."""
     settings = station.settings
     assert settings.broker
@@ -40,7 +59,6 @@ def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable
         worker_proc_alive_timeout=30,
         worker_lost_wait=1,
         broker_connection_retry_on_startup=True,
-        broker_connection_max_retries=None,
         broker_channel_error_retry=True,
         # The heartbeat enforces the limit. This is for code that never lets go of the GIL.
         task_time_limit=settings.job_seconds + 90,
@@ -56,10 +74,11 @@ def consume(station: Station, lanes: Sequence[Lane], slots: int, ready: Callable
     )
     signals.setup_logging.connect(_keep_our_logging)
     signals.worker_shutting_down.connect(_leave_if_idle)
-    signals.worker_ready.connect(lambda **_: ready(), weak=False)
+    PromptConsumer.report = staticmethod(report)
     app.Worker(
         hostname=f"{lanes[0]}-{os.getpid()}@fleetcast",
         queues=[queue_of(lane) for lane in lanes],
+        consumer_cls=PromptConsumer,
         pool_cls="prefork",
         concurrency=slots,
         quiet=True,

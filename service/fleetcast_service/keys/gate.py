@@ -13,6 +13,7 @@ from fleetcast_service.keys import keyring
 from fleetcast_service.keys.caller import Caller
 from fleetcast_service.problems import Problem
 from fleetcast_service.settings import Settings
+from fleetcast_service.store.database import is_outage
 
 # Patterns of the paths that need no key, because they show nothing that is stored.
 PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", r"/openapi\.json", "/static-offline-docs/.*")
@@ -20,6 +21,7 @@ PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", r"/openapi\.json", "/static-offl
 _ALWAYS_ANSWERED = ("/healthz", "/readyz")  # even when the keys cannot be read
 _READING = ("GET", "HEAD", "OPTIONS")
 _FRESH_SECONDS = 1  # how long a revoked key may still work
+_NEVER = -float("inf")
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
 
 
@@ -47,7 +49,7 @@ class Gate:
         self._public = re.compile("|".join(public_paths))
         self._own_digest = keyring.digest(own_key) if own_key else None
         self._callers: dict[str, Caller] | None = None
-        self._read_at = -float("inf")
+        self._read_at = _NEVER
         self._reading = Lock(fast_acquire=True)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -89,9 +91,17 @@ class Gate:
         if self._read_at < oldest:
             async with self._reading:
                 if self._read_at < oldest:
-                    self._callers = await self._watcher.look(keyring.callers)
-                    self._read_at = time.monotonic()
+                    await self._read_callers()
         return self._callers
+
+    async def _read_callers(self) -> None:
+        """Through an outage the last reading stands, so that /metrics can report that outage."""
+        try:
+            self._callers = await self._watcher.look(keyring.callers)
+        except Exception as error:
+            if not is_outage(error) or self._read_at == _NEVER:
+                raise
+        self._read_at = time.monotonic()
 
     def _require_local(self, headers: Headers) -> None:
         """A page on another site can make a browser call localhost, but not forge these two."""

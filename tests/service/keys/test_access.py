@@ -58,9 +58,14 @@ def walk(site, key):
             body = {**kind.request.model_json_schema()["examples"][0]}
             body["store_as" if kind.new_fleet else "fleet"] = "secret"
         for method in set(operations) if template not in OPEN else ():
+            choices = {
+                parameter["name"]: parameter["schema"]["enum"][0]
+                for parameter in operations[method].get("parameters", [])
+                if "enum" in parameter["schema"]
+            }
             reply = site.api.request(
                 method,
-                template.format(name="secret", id=job_id),
+                template.format(name="secret", id=job_id, **choices),
                 json=body,
                 headers=bearer(key) if key else {},
             )
