@@ -22,6 +22,7 @@ FORECAST = {
     "quantiles": [0.25, 0.75],
     "draws": 1000,  # fewer than the default, as every start waits for it
     "seed": 1,
+    "label": "simulated trucks",
 }
 AS_OF = date(2025, 12, 31)
 

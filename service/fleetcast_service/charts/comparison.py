@@ -3,26 +3,29 @@
 from fleetcast_service.charts import drawing as draw
 from fleetcast_service.charts.drawing import Spec
 from fleetcast_service.charts.subject import JobSubject
-from fleetcast_service.charts.wording import percent, some_of
+from fleetcast_service.charts.wording import model_name, percent, some_of, tenths
 
 _MOST_MODELS = 10
 
 
 def ranking(subject: JobSubject) -> Spec:
-    models, criterion = subject.result["models"], subject.result["criterion"]
+    models = subject.result["models"][:_MOST_MODELS]
+    criterion = subject.result["criterion"].upper().replace("AICC", "AICc")
+    names = [model_name(model["model"]) for model in models]
     rows = [
         {
-            "name": model["name"],
-            "value": model["weight"],
-            "label": percent(model["weight"]),
-            "tip": f"{model['name']}: {model['difference']:.1f} behind the best",
+            "name": f"{model['rank']}. {name}",
+            "value": model["difference"],
+            "label": tenths(model["difference"]) if model["rank"] > 1 else "best",
+            "tip": f"{model['name']}: {percent(model['weight'])} of the evidence",
         }
-        for model in models[:_MOST_MODELS]
+        for model, name in zip(models, names, strict=True)
     ]
     return draw.chart(
-        "Weight of evidence",
-        f"By {criterion.upper().replace('AICC', 'AICc')}, which rewards fit and charges for each "
-        "parameter." + some_of(len(rows), len(models), "models", "the best"),
-        *draw.bars(rows, "Model", "Share of the evidence"),
+        "Distance from the best model",
+        f"{criterion} rewards fit and charges for each parameter. Under 2 behind is about as good "
+        "as the best, and over 10 is out of the running."
+        + some_of(len(rows), len(subject.result["models"]), "models", "the best"),
+        *draw.bars(rows, "Model", f"{criterion} less the best", percent=False),
         height=draw.rows_high(len(rows)),
     )

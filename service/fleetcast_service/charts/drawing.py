@@ -93,7 +93,12 @@ def to(field: str) -> Spec:
 
 def colours(series: Mapping[str, str], symbol: str | None = "square") -> Spec:
     """Colour by each row's `series`."""
-    legend = {"title": None, "symbolOpacity": 1, **({"symbolType": symbol} if symbol else {})}
+    legend = {
+        "title": None,
+        "symbolOpacity": 1,
+        "symbolStrokeWidth": 2,
+        **({"symbolType": symbol} if symbol else {}),
+    }
     return {
         "field": "series",
         "type": "nominal",
@@ -141,10 +146,10 @@ def ranges(rows: Sequence[Row], what: str, title: str, percent: bool = False) ->
 
 def bars(rows: Sequence[Row], what: str, title: str, percent: bool = True) -> list[Spec]:
     """For each row's `name`, a bar of length `value` that ends in its `label`."""
-    y = names("name", [row["name"] for row in rows], what, labelLimit=260)
+    y = names("name", [row["name"] for row in rows], what, labelLimit=300)
     longest = max(row["value"] for row in rows) or 1
     axis = {"grid": True, "tickCount": 4, **({"format": ".0%"} if percent else {})}
-    x = number("value", title, axis, domain=[0, 1.15 * longest], nice=False)
+    x = number("value", title, axis, domain=[0, 1.22 * longest], nice=False)
     if percent:
         x["axis"]["labelExpr"] = "datum.value > 1 ? '' : datum.label"
     return [
@@ -160,4 +165,4 @@ def reference(channel: str, value: float) -> Spec:
 
 
 def rows_high(count: int) -> int:
-    return min(48 * count, max(26 * count, 260))
+    return min(40 * count, max(26 * count, 260))

@@ -1,5 +1,6 @@
 """Charts that show how well a fit describes the fleet."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,6 @@ from fleetcast_service.charts.subject import JobSubject, no_chart
 from fleetcast_service.charts.wording import figure, some_of
 
 _DOTS = {"size": 26, "opacity": 0.85}
-_LOG_AXIS = {"format": "~g", "tickCount": 5}
 
 
 def mcf(subject: JobSubject) -> Spec:
@@ -79,20 +79,13 @@ def duane(subject: JobSubject) -> Spec:
         for point in curves[name]
         if min(point.values()) > 0
     ]
+    if not rows:
+        raise no_chart("A Duane plot needs events after age 0.")
     colour = draw.colours(series) | ({} if len(series) > 1 else {"legend": None})
-    x = draw.number(
-        "time",
-        f"Age ({subject.time_unit}, log scale)",
-        _LOG_AXIS,
-        type="log",
-        nice=False,
-        padding=8,
-    )
+    x = _log_axis("time", f"Age ({subject.time_unit})", [row["time"] for row in rows])
     title = f"Events per unit ÷ age (1/{subject.time_unit})"
-    fitted, observed = (
-        draw.number(field, title, _LOG_AXIS, type="log", nice=False, padding=8)
-        for field in ("fitted", "observed")
-    )
+    rates = [row[field] for row in rows for field in ("fitted", "observed")]
+    fitted, observed = (_log_axis(field, title, rates) for field in ("fitted", "observed"))
     return draw.chart(
         "Duane plot",
         "Dots are observed and lines fitted. On these log scales a power law is straight, and "
@@ -100,6 +93,16 @@ def duane(subject: JobSubject) -> Spec:
         draw.layer(rows, "line", x=x, y=fitted, color=colour),
         draw.layer(rows, "circle", {"size": 18, "opacity": 0.6}, x=x, y=observed, color=colour),
     )
+
+
+def _log_axis(field: str, title: str, values: Sequence[float]) -> Spec:
+    """With ticks at 1, 2 and 5, or over many powers of ten at those alone."""
+    powers = range(math.floor(math.log10(min(values))), math.floor(math.log10(max(values))) + 1)
+    steps = (1, 2, 5) if len(powers) <= 4 else (1,)
+    ticks = [float(f"{step}e{power}") for power in powers for step in steps]
+    axis = {"values": ticks, "format": ",~g", "tickCount": 100}  # with fewer, Vega hides labels
+    domain = [min(*values, ticks[0]) if len(powers) == 1 else min(values) / 1.2, max(values) * 1.2]
+    return draw.number(field, title, axis, type="log", nice=False, domain=domain)
 
 
 def _field(subject: JobSubject, name: str, what: str) -> Sequence[dict[str, Any]]:

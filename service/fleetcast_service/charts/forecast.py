@@ -27,15 +27,12 @@ _RECORDED, _EXPECTED = "Recorded", "Expected"
 
 def fan(subject: JobSubject) -> Spec:
     periods, asked = subject.result["periods"], subject.job.request["periods"]
-    length = max(period["end"] - period["start"] for period in periods)
-    shortest = _SHORTEST.get(asked, 0)
-    whole = [period for period in periods if period["end"] - period["start"] >= shortest]
-    if asked in _SHORTEST and whole:
-        per, (edges, counts) = asked, past_counts(subject, length)
-    elif whole:
-        per, (edges, counts) = f"{figure(length)} {subject.time_unit}", past_counts(subject, length)
-    else:
-        raise no_chart(f"The horizon holds no whole {asked}. See the chart `cumulative`.")
+    lengths = [period["end"] - period["start"] for period in periods]
+    calendar = asked if max(lengths) >= _SHORTEST.get(asked, math.inf) else None
+    shortest = _SHORTEST[calendar] if calendar else 0.999 * max(lengths)
+    whole = [period for period, own in zip(periods, lengths, strict=True) if own >= shortest]
+    per = calendar or f"{figure(max(lengths))} {subject.time_unit}"
+    edges, counts = past_counts(subject, max(lengths), calendar)
     past = [
         {
             "at": _moment(subject, (start + end) / 2),
@@ -60,7 +57,7 @@ def fan(subject: JobSubject) -> Spec:
     if past and not subject.fleet.summary.dated:
         description += " The past is counted back from each running unit's end of observation."
     if len(whole) < len(periods):
-        description += f" Parts of a {asked} are left out."
+        description += " Shorter periods at either end are left out."
     layers = _fan(subject, f"Events per {per}", outline, points, past)
     return draw.chart("History and forecast", description, *layers, height=300)
 
@@ -124,7 +121,7 @@ def weights(subject: JobSubject) -> Spec:
         {
             "name": one["name"],
             "value": one["weight"],
-            "label": percent(one["weight"]),
+            "label": percent(round(one["weight"], 6)),
             "tip": one["why"],
         }
         for one in members[: max(_FEWEST_MEMBERS, sum(member["weight"] > 0 for member in members))]

@@ -11,14 +11,14 @@ _MONTHS = {"month": 1, "quarter": 3}
 _FEWEST_PERIODS, _MOST_PERIODS = 12, 120
 
 
-def past_counts(subject: JobSubject, length: float) -> tuple[Floats, Floats]:
+def past_counts(subject: JobSubject, length: float, calendar: str | None) -> tuple[Floats, Floats]:
     """The edges of whole periods, as offsets up to 0 from the forecast's start, and their counts.
 
     A dated fleet counts by the calendar. Any other counts back from each running unit's own end.
     """
     fleet, request, summary = subject.fleet, subject.job.request, subject.fleet.summary
     wanted = min(max(2 * len(subject.result["periods"]), _FEWEST_PERIODS), _MOST_PERIODS)
-    edges = _edges(subject, length, wanted)
+    edges = _edges(subject, length, calendar, wanted)
     if summary.dated:
         recorded = summary.last_day - summary.tally.earliest(summary.last_day)
     else:
@@ -47,14 +47,14 @@ def past_counts(subject: JobSubject, length: float) -> tuple[Floats, Floats]:
     return edges, np.bincount(period, count, len(edges) + 1)[1:-1]
 
 
-def _edges(subject: JobSubject, length: float, count: int) -> Floats:
-    summary, periods = subject.fleet.summary, subject.job.request["periods"]
+def _edges(subject: JobSubject, length: float, calendar: str | None, count: int) -> Floats:
+    summary = subject.fleet.summary
     back = np.arange(-count, 1)
-    if periods in _MONTHS:
-        size = _MONTHS[periods]
+    if calendar in _MONTHS:
+        size = _MONTHS[calendar]
         month = np.datetime64(int(summary.last_day) + 1, "D").astype("datetime64[M]").astype(int)
         firsts = ((month // size + back) * size).astype("datetime64[M]").astype("datetime64[D]")
         return firsts.astype(int) - 1 - summary.last_day
-    if periods == "week":
+    if calendar == "week":
         return 7.0 * back - (-subject.result["periods"][0]["end"] % 7)
     return length * back

@@ -32,7 +32,7 @@ def trace(subject: JobSubject) -> Spec:
         {"strokeWidth": 0.8, "opacity": 0.7},
         x=draw.number("draw", "Draw", nice=False),
         y=draw.number("value", name, zero=False),
-        color=draw.colours(series),
+        color=draw.colours(series, "stroke"),
     )
     description = "Sound chains overlap in one level band, with no drift."
     description += some_of(len(rows), len(values), "draws", "an even selection of")

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import Any
 
 FAMILIES = {
-    "auto": "Automatic blend",
+    "auto": "Automatic",
     "recent_level": "Recent level",
     "nhpp": "Minimal repair",
     "renewal": "Renewal",
@@ -18,7 +18,7 @@ FAMILIES = {
     "esi": "Smoothed intensity",
     "mai": "Averaged intensity",
     "wu_scarf": "Wu-Scarf",
-    "mtrp": "Two-level trend-renewal",
+    "mtrp": "Multi-level trend-renewal",
     "competing_risks": "Competing risks",
 }
 TRENDS = {
@@ -42,6 +42,8 @@ def model_name(model: Mapping[str, Any]) -> str:
         parts.append(f"{model['frailty']} frailty")
     if covariates := model.get("covariates"):
         parts.append("by " + " and ".join(one["name"] for one in covariates))
+    if 0 < len(fixed := model.get("fixed") or {}) <= 2:
+        parts += [f"{name} = {figure(value)}" for name, value in fixed.items()]
     return ", ".join(parts)
 
 
@@ -52,6 +54,11 @@ def figure(value: float | None) -> str:
     if abs(value) >= 1e15:
         return f"{value:.3g}"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def tenths(value: float) -> str:
+    """With one decimal, so that a column of them lines up."""
+    return f"{value:.1f}" if 1 <= abs(value) < 1000 else figure(value)
 
 
 def percent(share: float) -> str:

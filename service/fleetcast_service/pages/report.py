@@ -70,6 +70,7 @@ def report(db: Database, caller: Caller, job_id: str, as_images: bool) -> Respon
         "report.html",
         job=row,
         request=job.request,
+        call=orjson.dumps(_concise(job.request)).decode(),
         result=job.result,
         fleet=summary_of(subject.fleet),
         time_unit=subject.time_unit,
@@ -102,7 +103,7 @@ def _backtest_of(
     )
     newest = connection.execute(query.order_by(jobs.c.number.desc()).limit(_BACKTESTS_SEARCHED))
     for job_id, text in newest.all():
-        request, model = orjson.loads(text), forecast.request["model"]
+        request, model = orjson.loads(text), forecast.request["model"] or forecast.result["model"]
         alike = all(request[key] == forecast.request[key] for key in ("events", "where"))
         if alike and model in request["models"]:
             backtest = succeeded_job(connection, caller, "backtests", job_id)
@@ -129,6 +130,12 @@ def _figure(spec: Spec, as_image: bool) -> dict[str, str]:
     svg = base64.b64encode(image(orjson.loads(text), "svg")).decode() if as_image else ""
     words = {"title": spec["title"]["text"], "description": spec["description"]}
     return {**words, "svg": svg, "spec": text.decode()}
+
+
+def _concise(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _concise(one) for key, one in value.items() if one not in (None, [], {})}
+    return [_concise(one) for one in value] if isinstance(value, list) else value
 
 
 def _hashes(texts: list[str]) -> str:

@@ -28,7 +28,7 @@ def _environment() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names = ("figure", "interval", "long_date", "model_name", "percent", "period_name")
+    names = ("figure", "interval", "long_date", "model_name", "percent", "period_name", "tenths")
     environment.filters.update({name: getattr(wording, name) for name in names})
     environment.policies["json.dumps_kwargs"] = {}  # keeps the order of keys
     return environment

@@ -100,6 +100,7 @@ async function result(view, job, latest) {
       "div.card",
       h(
         "p.quiet",
+        job.request.label && `Labelled “${job.request.label}”. `,
         `Run on ${moment(job.finished_at)} in ${job.compute_seconds.toFixed(1)} s, with the seed ${job.request.seed}.`,
       ),
       tools(

@@ -76,7 +76,7 @@ function draw(element, given, width) {
     spec.config.legend.labelLimit = width / 2 - 50;
     for (const { x, y } of spec.layer.map((layer) => layer.encoding)) {
       if (y?.axis?.labelLimit) y.axis.labelLimit = Math.min(y.axis.labelLimit, 0.4 * width);
-      if (x?.axis?.tickCount) x.axis.tickCount = 4;
+      if (x?.axis?.tickCount && !x.axis.values) x.axis.tickCount = 4;
     }
   }
   // `ast` has Vega interpret its expressions, where it would otherwise need eval.

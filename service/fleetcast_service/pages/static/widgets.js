@@ -4,6 +4,8 @@ import { curl, download } from "./api.js";
 import { fill, h } from "./dom.js";
 import { action } from "./states.js";
 
+const ROWS_AT_ONCE = 500;
+
 export const stack = (...children) => h("div.stack", children);
 export const columns = (...children) => h("div.columns", children);
 
@@ -24,21 +26,28 @@ export function stats(...entries) {
   return h("dl.stats", entries.filter(Boolean).map(one));
 }
 
-/** Each column is `[heading, row => cell, class]`. Columns are of numbers unless a class is given. */
-export function table(label, layout, rows) {
+/** Each column is `[heading, row => cell, class]`, and of numbers unless a class is given. */
+export function table(label, layout, rows, atFirst = 15) {
   const shown = layout.filter(Boolean);
   const style = (kind = "number") => ({ class: kind });
   const head = shown.map(([heading, , kind]) => h("th", { scope: "col", ...style(kind) }, heading));
-  const line = (row) =>
-    h(
-      "tr",
-      shown.map(([, cell, kind]) => h("td", style(kind), cell(row))),
-    );
-  return h(
-    "div.scroll",
-    { tabindex: 0, role: "region", "aria-label": label },
-    h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))),
-  );
+  const cells = (row) => shown.map(([, cell, kind]) => h("td", style(kind), cell(row)));
+  const body = h("tbody");
+  const region = h("div.scroll", { tabindex: 0, role: "region", "aria-label": label });
+  const more = h("button.link", { type: "button" });
+
+  function reveal(count) {
+    const next = rows.slice(body.children.length, body.children.length + count);
+    body.append(...next.map((row) => h("tr", cells(row))));
+    const left = rows.length - body.children.length;
+    fill(more, `Show ${Math.min(left, ROWS_AT_ONCE)} more`).hidden = !left;
+  }
+  more.addEventListener("click", () => {
+    reveal(ROWS_AT_ONCE);
+    region.focus({ preventScroll: true });
+  });
+  reveal(atFirst);
+  return h("div", fill(region, h("table", h("thead", h("tr", head)), body)), more);
 }
 
 export const save = (label, call, name) => action("button.link", label, () => download(call, name));

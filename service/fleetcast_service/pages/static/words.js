@@ -43,7 +43,8 @@ export function periodName({ start, end, start_date: first, end_date: last }) {
   return name(first) === name(last) ? name(first) : `${name(first)} to ${name(last)}`;
 }
 
-export function modelName({ family, trend, renewal, frailty, covariates }) {
+export function modelName({ family, trend, renewal, frailty, covariates, fixed }) {
+  const held = Object.entries(fixed ?? {});
   const own = family === "nhpp" && trend;
   return [
     own ? facts.trends[trend] : (facts.families[family] ?? family),
@@ -51,6 +52,7 @@ export function modelName({ family, trend, renewal, frailty, covariates }) {
     renewal && renewal !== "weibull" && `${renewal} gaps`,
     frailty && frailty !== "none" && `${frailty} frailty`,
     covariates?.length && `by ${covariates.map((one) => one.name).join(" and ")}`,
+    held.length <= 2 && held.map(([name, value]) => `${name} = ${figure(value)}`).join(", "),
   ]
     .filter(Boolean)
     .join(", ");

@@ -6,7 +6,7 @@ import * as control from "../controls.js";
 import { h } from "../dom.js";
 import { action, message, notices } from "../states.js";
 import { card, table } from "../widgets.js";
-import { figure, pValue, percent } from "../words.js";
+import { figure, modelName, pValue, percent } from "../words.js";
 
 const CRITERIA = { aicc: "AICc", aic: "AIC", bic: "BIC", dic: "DIC" };
 const SIGNIFICANT = 0.05;
@@ -35,18 +35,19 @@ function controls(fleet, last) {
 }
 
 function show(job, fleet) {
-  const { summary, likelihood_ratio_tests: tests, left_out: omitted } = job.result;
+  const { summary, models, likelihood_ratio_tests: tests, left_out: omitted } = job.result;
   const reasons = [
     ["Model", (one) => one.name, "text"],
     ["Why", (one) => message(one.reason), "prose"],
   ];
   return [
-    h("p.lead", message(summary)),
+    h("p.lead", h("strong", modelName(models[0].model)), " fits best. ", models[0].summary),
+    h("p.quiet", message(summary)),
     notices(job.warnings),
     jobChart(job, "ranking"),
     ranking(job, fleet),
-    tests.length > 0 && nested(tests),
-    omitted.length > 0 && card("Left out", null, table("Models left out", reasons, omitted)),
+    tests.length > 0 && nested(tests, models),
+    omitted.length > 0 && card("Left out", null, table("Models left out", reasons, omitted, 6)),
   ];
 }
 
@@ -59,7 +60,11 @@ function ranking({ request: { revision, events, where }, result: { models, crite
     return button;
   }
   const layout = [
-    ["Model", (one) => `${one.rank}. ${one.name}`, "text"],
+    [
+      "Model",
+      (one) => [`${one.rank}. ${modelName(one.model)}`, h("div.quiet", h("code", one.name))],
+      "text",
+    ],
     [`${CRITERIA[criterion]} behind`, (one) => one.difference.toFixed(1)],
     ["Weight", (one) => percent(one.weight)],
     ["Parameters", (one) => one.parameter_count],
@@ -69,11 +74,13 @@ function ranking({ request: { revision, events, where }, result: { models, crite
   return card(
     "Ranking",
     "A model less than 2 behind is about as good as the best.",
-    table("Ranking", layout, models),
+    table("Ranking", layout, models, 6),
   );
 }
 
-function nested(tests) {
+function nested(tests, models) {
+  const rank = new Map(models.map((one) => [one.name, one.rank]));
+  const bestFirst = tests.toSorted((one, other) => rank.get(one.larger) - rank.get(other.larger));
   const layout = [
     ["Simpler model", (test) => test.smaller, "text"],
     ["Larger model", (test) => test.larger, "text"],
@@ -84,6 +91,6 @@ function nested(tests) {
   return card(
     "Likelihood-ratio tests",
     "For pairs in which one model is a special case of the other.",
-    table("Likelihood-ratio tests", layout, tests),
+    table("Likelihood-ratio tests", layout, bestFirst, 6),
   );
 }

@@ -1,12 +1,9 @@
 // A forecast: how many events, when, of what type, on which units, and how far to trust it.
 
-import { start } from "../analysis.js";
 import { ask, download, path } from "../api.js";
 import { jobChart } from "../chart.js";
 import * as control from "../controls.js";
 import { h } from "../dom.js";
-import { earlierJobs } from "../jobs.js";
-import { fleetLink } from "../links.js";
 import { action, later, notices } from "../states.js";
 import { card, pairs, save, stats, table, tools } from "../widgets.js";
 import {
@@ -14,13 +11,12 @@ import {
   interval,
   level,
   longDate,
-  modelName,
   percent,
   periodName,
   tenths,
   timeUnit,
 } from "../words.js";
-import { backtestHorizon, verdict } from "./backtest.js";
+import { trust } from "./trust.js";
 
 const UNITS_SHOWN = 12;
 const CALENDAR = [
@@ -92,11 +88,7 @@ function show(job, fleet, latest) {
       headline(job, fleet),
       action("button", "Download the report", () => download(report)),
     ),
-    job.request.scenario &&
-      h(
-        "p.notice",
-        "This forecast assumes a scenario. The curl call at the foot of the page sets it out.",
-      ),
+    job.result.difference && scenario(job),
     stats(
       quantity("Expected events", total),
       quantity("Expected cost", cost),
@@ -117,6 +109,15 @@ function show(job, fleet, latest) {
       later(() => trust(job, fleet)),
     ),
   ];
+}
+
+function scenario(job) {
+  const { baseline, difference } = job.result;
+  return h(
+    "p.notice",
+    `This forecast assumes a scenario, which its curl call sets out. Without it, expect ${figure(baseline.total.mean)} events. `,
+    `The scenario changes that by ${figure(difference.total.mean)} (${level(job)}: ${interval(difference.total)}).`,
+  );
 }
 
 function byPeriod(job, fleet) {
@@ -152,67 +153,5 @@ async function atRisk(job, fleet) {
     note,
     table("Units most at risk", layout, items),
     tools(call, save("All units as CSV", units({ format: "csv" }))),
-  );
-}
-
-async function trust(job, fleet) {
-  const { events, where, revision } = job.request;
-  const model = job.request.model ?? job.result.model;
-  const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
-  const position = ({ request }) => request.models.findIndex((one) => same(one, model));
-  const isAlike = (run) =>
-    run.revision === revision && same([run.request.events, run.request.where], [events, where]);
-  const found = (await earlierJobs("backtests", fleet.name, "succeeded")).find(
-    (run) => isAlike(run) && position(run) >= 0,
-  );
-  const note = `Model: ${modelName(job.result.model)}.`;
-  if (!found) {
-    const request = {
-      revision,
-      events,
-      where,
-      models: [model],
-      horizon: backtestHorizon(fleet, job.request.horizon),
-    };
-    const text =
-      "A backtest hides the latest records, forecasts them with this same method, and compares. The report then includes it.";
-    return card(
-      "How far to trust it",
-      note,
-      h("p", text),
-      patterns(job),
-      h(
-        "div.row",
-        action("button", "Run a backtest", () => start("backtests", fleet, request)),
-      ),
-    );
-  }
-  const tested = await ask(path(["backtests", found.id]));
-  const link = h("a", { href: fleetLink(fleet.name, "backtests", found.id) }, "See the backtest");
-  return card(
-    "How far to trust it",
-    note,
-    h("p", verdict(tested, tested.result.models[position(found)], fleet), " ", link),
-    patterns(job),
-  );
-}
-
-function patterns({ result: { patterns: found } }) {
-  const meanings = {
-    drift: "wanders",
-    shifts: "jumps now and then",
-    bends: "climbs or sinks for a while",
-    swings: "has good and bad spells",
-    seasons: "follows the seasons",
-    shocks: "has single bad periods",
-  };
-  if (!found) return null;
-  const likely = Object.keys(meanings).filter((name) => found[name] > 0.5);
-  const words = likely.map((name) => meanings[name]).join(", and ");
-  return h(
-    "p",
-    words
-      ? `The whole fleet's rate probably ${words}. The intervals allow for that.`
-      : "No single pattern of shifts, spells or seasons stands out in the whole fleet's rate.",
   );
 }

@@ -71,7 +71,13 @@ async function showcase({ id, fleet: name, revision }) {
   );
   const words = h(
     "div",
-    h("p.quiet", "Newest forecast: ", h("strong", name), `, ${moment(job.finished_at)}`),
+    h(
+      "p.quiet",
+      "Newest forecast: ",
+      h("strong", name),
+      job.request.label && ` (${job.request.label})`,
+      `, ${moment(job.finished_at)}`,
+    ),
     headline(job, fleet),
   );
   return [h("div.card", h("div.row.between", words, open)), jobChart(job, "fan")];

@@ -24,7 +24,7 @@ const TABLES = [
   ["units", "Units"],
   ["readings", "Readings"],
 ];
-const MOST_TYPES = 200;
+const TYPES_AT_FIRST = 50;
 export const ROLES = {
   failure: "Failure, to forecast",
   maintenance: "Preventive maintenance",
@@ -123,14 +123,11 @@ export function rolesCard(upload, types) {
     ["Events", (type) => figure(type.count)],
     ["Role", picker, "text"],
   ];
-  const commonest = types.toSorted((one, other) => other.count - one.count).slice(0, MOST_TYPES);
+  const commonest = types.toSorted((one, other) => other.count - one.count);
   const note =
-    "Only failures are forecast. Say which types are maintenance, or the replacement of the assembly that holds the failing part.";
-  const cut =
-    types.length > MOST_TYPES
-      ? ` These are the commonest ${MOST_TYPES} of ${figure(types.length)}.`
-      : "";
-  return card("Roles", note + cut, table("Roles", layout, commonest));
+    "Only failures are forecast. Say which types are maintenance, or the replacement of the " +
+    "assembly that holds the failing part.";
+  return card("Roles", note, table("Roles", layout, commonest, TYPES_AT_FIRST));
 }
 
 export function readingOptions(upload, reply, reports) {

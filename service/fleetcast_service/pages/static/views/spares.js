@@ -89,7 +89,7 @@ function partsTable(fleet, given) {
     on_hand: read(row.on_hand),
   });
   return {
-    element: h("fieldset", h("legend", "Parts"), table("Parts", layout, rows)),
+    element: h("fieldset", h("legend", "Parts"), table("Parts", layout, rows, MOST_PARTS)),
     value: () =>
       Object.fromEntries(
         types.map((type) => [type, rows.filter((row) => row.type === type).map(use)]),

@@ -1,0 +1,83 @@
+// How far to trust a forecast: its backtest, its models, and what has happened since.
+
+import { start } from "../analysis.js";
+import { ask, path } from "../api.js";
+import { h } from "../dom.js";
+import { earlierJobs } from "../jobs.js";
+import { fleetLink } from "../links.js";
+import { action, message } from "../states.js";
+import { card } from "../widgets.js";
+import { capital, modelName } from "../words.js";
+import { backtestHorizon, verdict } from "./backtest.js";
+
+export async function trust(job, fleet) {
+  const { events, where, revision } = job.request;
+  const model = job.request.model ?? job.result.model;
+  const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+  const position = ({ request }) => request.models.findIndex((one) => same(one, model));
+  const isAlike = (run) =>
+    run.revision === revision && same([run.request.events, run.request.where], [events, where]);
+  const found = (await earlierJobs("backtests", fleet.name, "succeeded")).find(
+    (run) => isAlike(run) && position(run) >= 0,
+  );
+  const note = `Model: ${modelName(job.result.model)}.`;
+  if (!found) {
+    const request = {
+      revision,
+      events,
+      where,
+      models: [model],
+      horizon: backtestHorizon(fleet, job.request.horizon),
+    };
+    const text =
+      "A backtest hides the latest records, forecasts them with this same method, and compares. The report then includes it.";
+    return card(
+      "How far to trust it",
+      note,
+      h("p", text),
+      patterns(job),
+      reasons(job),
+      h(
+        "div.row",
+        action("button", "Run a backtest", () => start("backtests", fleet, request)),
+      ),
+    );
+  }
+  const tested = await ask(path(["backtests", found.id]));
+  const link = h("a", { href: fleetLink(fleet.name, "backtests", found.id) }, "See the backtest");
+  return card(
+    "How far to trust it",
+    note,
+    h("p", verdict(tested, tested.result.models[position(found)], fleet), " ", link),
+    patterns(job),
+    reasons(job),
+  );
+}
+
+function patterns({ result: { patterns: found } }) {
+  const meanings = {
+    drift: "wanders",
+    shifts: "jumps now and then",
+    bends: "climbs or sinks for a while",
+    swings: "has good and bad spells",
+    seasons: "follows the seasons",
+    shocks: "has single bad periods",
+  };
+  if (!found) return null;
+  const likely = Object.keys(meanings).filter((name) => found[name] > 0.5);
+  const words = likely.map((name) => meanings[name]).join(", and ");
+  return h(
+    "p",
+    words
+      ? `The whole fleet's rate probably ${words}. The intervals allow for that.`
+      : "No single pattern of shifts, spells or seasons stands out in the whole fleet's rate.",
+  );
+}
+
+function reasons({ result: { members } }) {
+  const reason = (one) => h("p", h("strong", `${capital(one.name)}. `), message(one.why));
+  return (
+    members &&
+    h("details", h("summary", "Why these weights"), h("div.stack.tight.quiet", members.map(reason)))
+  );
+}
