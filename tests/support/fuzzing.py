@@ -56,4 +56,5 @@ def fuzz(examples, phases, seed=1, finish_jobs=False, **settings):
 
         if finish_jobs:
             eventually(lambda: not unfinished(), seconds=1800, pause=1)
-        return done, client.process.events("job raised") + client.process.events("request failed")
+        bugs = ("job raised", "request failed", "warm-up failed")
+        return done, [event for bug in bugs for event in client.process.events(bug)]

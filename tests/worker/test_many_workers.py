@@ -66,7 +66,7 @@ def test_a_shared_job_outlives_either_process(site, alone, victim):
 
 
 def test_a_worker_that_wakes_after_its_lease_has_lapsed_commits_nothing(site):
-    job = submit(site.client, "probes", fleet="pumps", seconds=0.5)
+    job = submit(site.client, "probes", fleet="pumps", seconds=2)
     first = site.owner_of(job)
     sleepers = [*first.descendants()]
     for process in sleepers:

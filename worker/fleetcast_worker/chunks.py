@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping
 
-from sqlalchemy import ColumnElement, Connection, select, update
+from sqlalchemy import ColumnElement, Connection, select, tuple_, update
 
 from fleetcast_service import __version__
 from fleetcast_service.jobs import lifecycle
@@ -26,6 +26,8 @@ class Chunks:
         self._station = station
         self._holder = secrets.token_hex(8)
         self.has_claimed = False
+        # Not all that bear our name: a claim whose answer was lost must be left to lapse.
+        self._in_hand: set[tuple[str, int]] = set()
         self._of_job = job_chunks.c.job_id == job_id
         self._held = (
             self._of_job & (job_chunks.c.holder == self._holder) & job_chunks.c.content.is_(None)
@@ -68,6 +70,8 @@ class Chunks:
             return claimed
 
         claimed = self._station.write(swap)
+        self._in_hand.difference_update([(stage, position) for position in done])
+        self._in_hand.update([(stage, position) for position in claimed])
         self.stored += len(done)
         return claimed
 
@@ -89,8 +93,9 @@ class Chunks:
         return bool(connection.scalar(select(some.exists() & ~some.where(_FREE).exists())))
 
     def renew(self, connection: Connection) -> None:
-        if self.has_claimed:
-            connection.execute(update(job_chunks).where(self._held).values(**self._lease()))
+        if in_hand := list(self._in_hand):
+            known = tuple_(job_chunks.c.stage, job_chunks.c.position).in_(in_hand)
+            connection.execute(update(job_chunks).where(self._held, known).values(**self._lease()))
 
     def release(self) -> None:
         if self.has_claimed:

@@ -50,6 +50,12 @@ def warm(warm_ups: Sequence[WarmUp], show_progress: bool = True) -> None:
         _compile_side_by_side(cold, show_progress and sys.stderr.isatty())
     for warm_up in cold:
         _is_postponed(warm_up, lambda _: True)
+    event.register("numba:compile", _BeforeCompiling(_compile_late))
+
+
+def _compile_late(kernel: str) -> bool:
+    log.warning("compiling a kernel that no warm-up ran", kernel=kernel)
+    return True
 
 
 def _is_postponed(warm_up: WarmUp, may_compile: Callable[[str], bool]) -> bool:

@@ -98,9 +98,8 @@ async def _on_http_error(request: Request, error: Any) -> Response:
     code, detail, headers = "bad-request", str(error.detail), error.headers
     if error.status_code == 404:
         code, detail = "not-found", "There is no such route. All are listed at /docs."
-        if close := get_close_matches(
-            request.url.path[:200], request.app.openapi()["paths"], 1, 0.8
-        ):
+        paths = request.app.openapi()["paths"] if request.url.path.startswith("/v1") else []
+        if close := get_close_matches(request.url.path[:200], paths, 1, 0.8):
             detail = f"There is no such route. Did you mean {close[0]}?"
     elif error.status_code == 413:
         code = "too-large"
