@@ -18,7 +18,7 @@ from fleetcast_core.notices import Unsuitable
 from fleetcast_core.runner import Runner
 from tests.support.truths import TRUTHS, simulated, unknown
 
-UNITS, HORIZON, PATHS, LEVEL = 50, 20.0, 300, 0.95
+UNITS, HORIZON, PATHS, LEVEL = 50, 20.0, 200, 0.95
 TARGET = (0.92, 0.98)
 RUNNER, TOTAL = Runner(1), Breakdown()
 

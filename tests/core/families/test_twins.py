@@ -16,18 +16,6 @@ from fleetcast_core.model import Covariate, Model
 from tests.support.twins import Twin, Unit, compiled_loglik, fleet_of, naive_loglik
 
 FAMILIES = [name for name in families.FAMILIES if name != "mtrp"]  # which has tests of its own
-    "nhpp",
-    "renewal",
-    "geometric",
-    "trp",
-    "kijima1",
-    "kijima2",
-    "ara",
-    "ari",
-    "esi",
-    "mai",
-    "wu_scarf",
-]
 TRENDS = {
     "power_law": ("shape", "scale"),
     "constant": ("scale",),
