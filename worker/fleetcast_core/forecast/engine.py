@@ -15,7 +15,8 @@ from fleetcast_core.forecast.tally import Breakdown, Ledger, Tally, add_by_unit
 from fleetcast_core.notices import Notice, Unsuitable
 from fleetcast_core.runner import Runner
 
-UNIT_FIGURES = (*FIGURES, "probability")
+# `timing` is the mean offset at which a unit's events are expected.
+UNIT_FIGURES = (*FIGURES, "probability", "variance", "timing")
 
 _STEPS_PER_BLOCK = 400_000  # lanes and events
 _LEAST_PER_CHUNK = 300_000
@@ -33,6 +34,7 @@ class Paths:
     units: Floats | None  # (units, UNIT_FIGURES)
     types_were_split: bool
     notices: Sequence[Notice]
+    load: float  # roughly, the events on a path
 
 
 def simulate_paths(
@@ -46,10 +48,12 @@ def simulate_paths(
     unit_level: float | None = None,
     expectations: bool = True,
     name: str = "paths",
+    load: float | None = None,
 ) -> Paths:
     """Totals on every path and, given `unit_level`, each unit's figures at that level.
 
     Breakdowns of costs are left out if the fleet has none. `name` is unique within a job.
+    Two runs share all their random numbers only if the second is given the first's `load`.
     """
     if not (frame.until > frame.begin).any():
         raise Unsuitable(
@@ -64,6 +68,7 @@ def simulate_paths(
     cells = frame.paths * max(math.prod(ledger.shape(breakdown, frame)) for breakdown in wanted)
     events = _events_per_path(source, frame, runner)
     _refuse_if_absurd(events * frame.paths, cells)
+    events = events if load is None else load
     if expectations:
         affordable = _AVERAGING_BUDGET / (frame.draws * (fleet.units * len(frame.bounds) + events))
         replicates = min(_EVENTS_TO_AVERAGE / max(events, 1e-9), affordable, 1000)
@@ -85,6 +90,7 @@ def simulate_paths(
         None if unit_level is None else np.vstack(by_unit),
         bool(totals["split"]),
         [*(costs.notices if costs else ()), *_runaway_notices(int(totals["cut_short"]), frame)],
+        events,
     )
 
 
@@ -100,6 +106,7 @@ def _tally(
     for units in blocks:
         counts: np.ndarray = np.zeros((len(units), frame.paths), dtype=np.int32)
         expected = np.zeros((len(units), frame.draws))
+        by_period = np.zeros((len(units), len(frame.bounds)))
         running = (frame.until > frame.begin)[units.start : units.stop].any()
         for part in source.simulate(frame, units, np.arange(frame.draws)) if running else ():
             runner.report()
@@ -109,9 +116,13 @@ def _tally(
             else:
                 tally.add_expected(units, part)
                 expected[:, part.draws] = part.by_period.sum(axis=2).T
+                by_period += part.by_period.sum(axis=0)
         if unit_level is not None:
             any_event = np.count_nonzero(counts, axis=1) / frame.paths
-            by_unit.append(np.column_stack([figures(counts, expected, unit_level), any_event]))
+            middles = frame.bounds - np.diff(frame.bounds, prepend=0) / 2
+            timing = by_period @ middles / by_period.sum(axis=1).clip(1e-300)
+            more = any_event, counts.var(axis=1), timing
+            by_unit.append(np.column_stack([figures(counts, expected, unit_level), *more]))
     return {
         **{f"counts{index}": table for index, table in enumerate(tally.counts)},
         **{f"expected{index}": table for index, table in enumerate(tally.expected)},

@@ -1,6 +1,6 @@
 """A forecast as it is reported. Every figure comes from the same paths, so the means add up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,21 +20,74 @@ BY_GROUP = Breakdown(group=True)
 COST = Breakdown(cost=True)
 NO_GROUP = "(none)"
 
+Tables = Mapping[Breakdown, Floats]
+
 _MOST_CORRELATED_TYPES = 30
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Totals:
     total: Quantity
     periods: Sequence[Quantity]
     cumulative: Sequence[Quantity]
     by_type: Mapping[str, Quantity]
-    correlations: Mapping[str, Mapping[str, float]]  # of the commonest types' counts
     groups: Mapping[str, Quantity]
     cost: Quantity | None
+
+
+@dataclass(frozen=True)
+class Forecast(Totals):
+    correlations: Mapping[str, Mapping[str, float]]  # of the commonest types' counts
     units: Mapping[str, Floats]  # each of UNIT_FIGURES, for every unit of the fleet
     notices: Sequence[Notice]
     paths: Paths
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the engine's tables are reported."""
+
+    types: Sequence[str]
+    groups: Sequence[str]
+    closing: Ints  # for each period, the frame's bound at which it ends
+    level: float
+    quantiles: Sequence[float]
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Fleet,
+        frame: Frame,
+        level: float = 0.95,
+        quantiles: Sequence[float] = (),
+        group_by: str | None = None,
+        period_ends: Floats | None = None,
+    ) -> "Layout":
+        ends = frame.bounds if period_ends is None else period_ends
+        groups, closing = groups_of(fleet, group_by)[0], np.searchsorted(frame.bounds, ends)
+        return cls(fleet.event_types, groups, closing, level, quantiles)
+
+    def totals(self, counts: Tables, expected: Tables) -> Totals:
+        def each(breakdown: Breakdown) -> list[Quantity]:
+            return self._quantities(_columns(tables[breakdown]) for tables in (counts, expected))
+
+        running = [
+            _columns(tables[BY_PERIOD]).cumsum(axis=1)[:, self.closing]
+            for tables in (counts, expected)
+        ]
+        cumulative = self._quantities(running)
+        return Totals(
+            total=cumulative[-1],
+            periods=self._quantities(np.diff(table, prepend=0) for table in running),
+            cumulative=cumulative,
+            by_type=dict(zip(self.types, each(BY_TYPE), strict=True)),
+            groups=dict(zip(self.groups, each(BY_GROUP), strict=True)) if self.groups else {},
+            cost=each(COST)[0] if COST in counts else None,
+        )
+
+    def _quantities(self, tables: Iterable[Floats]) -> list[Quantity]:
+        counts, expected = tables
+        return quantities(counts, expected, self.level, self.quantiles)
 
 
 def summarise(
@@ -46,35 +99,45 @@ def summarise(
     level: float = 0.95,
     quantiles: Sequence[float] = (),
     group_by: str | None = None,
+    period_ends: Floats | None = None,
     name: str = "paths",
+    like: Forecast | None = None,
 ) -> Forecast:
-    groups, group_of = groups_of(fleet, group_by)
-    breakdowns = (BY_PERIOD, BY_TYPE, COST, *([BY_GROUP] if groups else []))
+    """`period_ends` are some of the frame's bounds. `like` shares that one's random numbers."""
+    layout = Layout.of(fleet, frame, level, quantiles, group_by, period_ends)
     paths = simulate_paths(
-        fleet, source, frame, breakdowns, runner, group_of=group_of, unit_level=level, name=name
+        fleet,
+        source,
+        frame,
+        (BY_PERIOD, BY_TYPE, COST, *([BY_GROUP] if layout.groups else [])),
+        runner,
+        group_of=groups_of(fleet, group_by)[1],
+        unit_level=level,
+        name=name,
+        load=like.paths.load if like else None,
     )
-
-    def columns(breakdown: Breakdown) -> tuple[Floats, Floats]:
-        counts, expected = paths.counts[breakdown], paths.expected[breakdown]
-        return counts.reshape(frame.paths, -1), expected.reshape(frame.draws, -1)
-
-    def each(counts: Floats, expected: Floats) -> list[Quantity]:
-        return quantities(counts, expected, level, quantiles)
-
-    cumulative = each(*(table.cumsum(axis=1) for table in columns(BY_PERIOD)))
     assert paths.units is not None
     return Forecast(
-        total=cumulative[-1],
-        periods=each(*columns(BY_PERIOD)),
-        cumulative=cumulative,
-        by_type=dict(zip(fleet.event_types, each(*columns(BY_TYPE)), strict=True)),
-        correlations=_correlations(fleet.event_types, columns(BY_TYPE)[0]),
-        groups=dict(zip(groups, each(*columns(BY_GROUP)), strict=True)) if groups else {},
-        cost=each(*columns(COST))[0] if COST in paths.counts else None,
+        **vars(layout.totals(paths.counts, paths.expected)),
+        correlations=_correlations(fleet.event_types, _columns(paths.counts[BY_TYPE])),
         units=dict(zip(UNIT_FIGURES, paths.units.T, strict=True)),
-        notices=[*paths.notices, *_cautions(fleet, frame, paths)],
+        notices=[*paths.notices, *cautions(fleet, frame, paths)],
         paths=paths,
     )
+
+
+def difference(first: Paths, second: Paths, layout: Layout) -> tuple[Totals, float]:
+    """The first less the second, path by path, and the chance that its total is the smaller."""
+
+    def centred(paths: Paths, breakdown: Breakdown) -> Floats:
+        """Each side's expectations share an error, which a small difference would magnify."""
+        expected = paths.expected[breakdown]
+        return expected * paths.counts[breakdown].mean(axis=0) / expected.mean(axis=0).clip(1e-300)
+
+    counts = {one: first.counts[one] - second.counts[one] for one in first.counts}
+    expected = {one: centred(first, one) - centred(second, one) for one in first.counts}
+    fewer = _columns(counts[BY_PERIOD]).sum(axis=1) < 0
+    return layout.totals(counts, expected), float(fewer.mean())
 
 
 def total_of(
@@ -105,6 +168,10 @@ def groups_of(fleet: Fleet, attribute: str | None) -> tuple[list[str], Ints | No
     return names, group_of
 
 
+def _columns(table: Floats) -> Floats:
+    return table.reshape(len(table), -1)
+
+
 def _correlations(types: Sequence[str], counts: Floats) -> dict[str, dict[str, float]]:
     commonest = np.sort(np.argsort(-counts.sum(axis=0), kind="stable")[:_MOST_CORRELATED_TYPES])
     varying = commonest[np.ptp(counts[:, commonest], axis=0) > 0]
@@ -117,11 +184,11 @@ def _correlations(types: Sequence[str], counts: Floats) -> dict[str, dict[str, f
     }
 
 
-def _cautions(fleet: Fleet, frame: Frame, paths: Paths) -> list[Notice]:
+def cautions(fleet: Fleet, frame: Frame, paths: Paths) -> list[Notice]:
     notices = []
     if paths.types_were_split and len(fleet.event_types) > 1:
         message = (
-            "`by_type` splits one pooled forecast by each type's share so far, allowing for the "
+            "One pooled forecast was split by each type's share so far, allowing for the "
             "uncertainty of those shares. To give each type its own trend, use `competing_risks`."
         )
         notices.append(Notice("types_split", message))
@@ -136,7 +203,7 @@ def _cautions(fleet: Fleet, frame: Frame, paths: Paths) -> list[Notice]:
             "so far goes on. Forecast again as records come in, or shorten `horizon`."
         )
         notices.append(Notice("extrapolation", message))
-    if (paths.counts[BY_PERIOD] == 0).all():
+    if not any(table.any() for table in paths.counts.values()):
         message = (
             "No simulated future had any event: under this model the failures have died out, or "
             "`horizon` is very short. Check that it is in the fleet's time unit."

@@ -1,78 +1,103 @@
 """The `forecasts` analysis."""
 
-import math
-from datetime import date, timedelta
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fleetcast_core import warm_up
-from fleetcast_core.forecast.predictor import Needs
-from fleetcast_core.forecast.quantities import Quantity
-from fleetcast_core.forecast.source import Frame
-from fleetcast_core.forecast.summary import summarise, total_of
+from fleetcast_core.forecast.quantities import FIGURES
+from fleetcast_core.forecast.summary import (
+    Forecast,
+    Layout,
+    Totals,
+    difference,
+    summarise,
+    total_of,
+)
+from fleetcast_core.planning.yardstick import slices_of, yardstick
+from fleetcast_core.warm_up import forecasts
+from fleetcast_service.analyses.forecasts.periods import period_ends, spans_of
 from fleetcast_service.analyses.forecasts.schemas import ForecastRequest, ForecastResult
+from fleetcast_service.analyses.kind import Columns
 from fleetcast_worker.contract import Job, Outcome
-from fleetcast_worker.fleets import requested_fleet
-from fleetcast_worker.models import as_json
-from fleetcast_worker.predictors import requested_predictor
+from fleetcast_worker.prospects import FITTED, Prospect, quantity_json
 
-WARM_UPS = [warm_up.forecasts]
+WARM_UPS = [forecasts]
 
 
 def handle(request: ForecastRequest, job: Job) -> Outcome:
-    assert request.draws is not None and request.seed is not None
+    assert request.periods is not None
     snapshot = job.snapshot()
-    fleet = requested_fleet(snapshot, request)
-    edges = np.linspace(0, request.horizon, request.periods + 1)
-    frame = Frame.over(fleet, edges[1:], request.draws, request.seed)
-    uncertain = request.uncertainty == "full"
-    needs = Needs(request.horizon, frame.draws, uncertain, request.seed, job.runner.part(0, 0.4))
-    predictor = requested_predictor(request, job, fleet, needs)
+    ends = period_ends(request.periods, request.horizon, snapshot.outline.as_of)
+    spans = spans_of(ends, snapshot.outline.as_of)
+    prospect = Prospect.of(request, job, snapshot, slices_of(np.array(ends)))
+    fleet, predictor, staging = prospect.fleet, prospect.predictor, prospect.staging
+    changes, source = prospect.changes, staging.steered(predictor.source)
+
+    runs = 1 + changes.alters_exposure + changes.alters_rates + bool(predictor.subsystem)
+    edges = np.linspace(FITTED, 1, runs + 1)
+    runners = map(job.runner.part, edges[:-1], edges[1:])
     wanted: dict[str, Any] = {"level": request.level, "quantiles": request.quantiles}
-    runner = job.runner.part(0.4, 0.8 if predictor.subsystem else 1)
-    found = summarise(fleet, predictor.source, frame, runner, group_by=request.group_by, **wanted)
-    subsystem = predictor.subsystem and total_of(
-        fleet, predictor.subsystem, frame, job.runner.part(0.8, 1), name="subsystem", **wanted
+    laid_out: dict[str, Any] = {
+        **wanted,
+        "group_by": request.group_by,
+        "period_ends": np.array(ends),
+    }
+    run: Callable[..., Forecast] = partial(summarise, fleet, **laid_out)
+
+    found = to_check = run(source, staging.frame, next(runners))
+    result = {**_totals(found, spans), "correlations": found.correlations, **prospect.described()}
+    if request.scenario:
+        baseline = run(predictor.source, staging.baseline, next(runners), name="base", like=found)
+        layout = Layout.of(fleet, staging.frame, **laid_out)
+        change, fewer = difference(found.paths, baseline.paths, layout)
+        result["baseline"] = _totals(baseline, spans)
+        result["difference"] = {**_totals(change, spans), "probability_of_fewer": fewer}
+        # Actuals go by the exposure that is observed, not by that which was planned.
+        if changes.alters_exposure and changes.alters_rates:
+            to_check = run(source, staging.baseline, next(runners), name="to check")
+        elif changes.alters_exposure:
+            to_check = baseline
+    result["subsystem"] = predictor.subsystem and quantity_json(
+        total_of(
+            fleet,
+            staging.steered(predictor.subsystem),
+            staging.frame,
+            next(runners),
+            name="subsystem",
+            **wanted,
+        )
     )
-    running = ~fleet.retired
-    result = {
-        "total": _quantity(found.total),
+    return Outcome(
+        ForecastResult.model_validate(result),
+        [*prospect.notices, *found.notices],
+        {"units": _by_risk(prospect, found)},
+        yardstick(fleet, predictor.source, staging.baseline, to_check),
+    )
+
+
+def _totals(totals: Totals, spans: list[dict[str, Any]]) -> dict[str, Any]:
+    periods = zip(spans, totals.periods, totals.cumulative, strict=True)
+    return {
+        "total": quantity_json(totals.total),
         "periods": [
-            {
-                **_quantity(period),
-                **_span(start, end, snapshot.outline.as_of),
-                "cumulative": _quantity(cumulative),
-            }
-            for period, cumulative, start, end in zip(
-                found.periods, found.cumulative, edges[:-1], edges[1:], strict=True
-            )
+            {**span, **quantity_json(period), "cumulative": quantity_json(cumulative)}
+            for span, period, cumulative in periods
         ],
-        "by_type": {name: _quantity(one) for name, one in found.by_type.items()},
-        "correlations": found.correlations,
-        "groups": {name: _quantity(one) for name, one in found.groups.items()} or None,
-        "cost": found.cost and _quantity(found.cost),
-        "subsystem": subsystem and _quantity(subsystem),
-        "units": running.sum(),
-        "time_unit": snapshot.outline.time_unit,
-        **as_json({"model": predictor.model, **predictor.details}),
+        "by_type": {name: quantity_json(one) for name, one in totals.by_type.items()},
+        "groups": {name: quantity_json(one) for name, one in totals.groups.items()} or None,
+        "cost": totals.cost and quantity_json(totals.cost),
     }
-    units: dict[str, Any] = {
-        "unit": fleet.ids_of(running),
-        "age": fleet.end[running],
-        **{name: column[running] for name, column in found.units.items()},
+
+
+def _by_risk(prospect: Prospect, found: Forecast) -> Columns:
+    fleet, frame = prospect.fleet, prospect.staging.frame
+    order = np.lexsort((-found.units["mean"], -found.units["probability"]))
+    order = order[(frame.until > frame.begin)[order]]
+    return {
+        "unit": [fleet.unit_ids[unit] for unit in order.tolist()],
+        "rank": np.arange(1, len(order) + 1),
+        "age": fleet.end[order],
+        **{name: found.units[name][order] for name in ("probability", *FIGURES)},
     }
-    warnings = [*predictor.notices, *found.notices]
-    return Outcome(ForecastResult.model_validate(result), warnings, {"units": units})
-
-
-def _quantity(quantity: Quantity) -> dict[str, Any]:
-    quantiles = [{"level": level, "value": value} for level, value in quantity.quantiles]
-    return {**vars(quantity), "quantiles": quantiles}
-
-
-def _span(start: float, end: float, as_of: date | None) -> dict[str, Any]:
-    if as_of is None:
-        return {"start": start, "end": end}
-    first, last = (as_of + timedelta(days) for days in (math.floor(start) + 1, math.ceil(end)))
-    return {"start": start, "end": end, "start_date": first, "end_date": last}

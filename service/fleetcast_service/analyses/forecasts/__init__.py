@@ -1,5 +1,6 @@
 """`forecasts`: the events to come, by period, type, group and unit."""
 
+from fleetcast_service.analyses.forecasts.actuals import router
 from fleetcast_service.analyses.forecasts.checks import (
     check_fit,
     check_prediction,
@@ -9,22 +10,35 @@ from fleetcast_service.analyses.forecasts.schemas import (
     Figures,
     ForecastRequest,
     ForecastResult,
+    ForecastTotals,
+    Period,
+    Quantity,
     UnitForecast,
 )
 from fleetcast_service.analyses.kind import Columns, Kind
 
+Row = tuple[str, str | None, tuple[Period, Period], Quantity]
+
+
+def _rows(totals: ForecastTotals, prefix: str = "") -> list[Row]:
+    whole = totals.periods[0], totals.periods[-1]
+    rows: list[Row] = [
+        ("total", None, whole, totals.total),
+        *(("period", None, (period, period), period) for period in totals.periods),
+        *(("cumulative", None, (whole[0], last), last.cumulative) for last in totals.periods),
+        *(("type", name, whole, quantity) for name, quantity in totals.by_type.items()),
+        *(("group", name, whole, quantity) for name, quantity in (totals.groups or {}).items()),
+        *([("cost", None, whole, totals.cost)] if totals.cost else []),
+    ]
+    return [(prefix + series, name, span, quantity) for series, name, span, quantity in rows]
+
 
 def as_table(result: ForecastResult) -> Columns:
-    whole = result.periods[0], result.periods[-1]
-    rows = [
-        ("total", None, whole, result.total),
-        *(("period", None, (period, period), period) for period in result.periods),
-        *(("cumulative", None, (whole[0], last), last.cumulative) for last in result.periods),
-        *(("type", name, whole, quantity) for name, quantity in result.by_type.items()),
-        *(("group", name, whole, quantity) for name, quantity in (result.groups or {}).items()),
-        *([("cost", None, whole, result.cost)] if result.cost else []),
-        *([("subsystem", None, whole, result.subsystem)] if result.subsystem else []),
-    ]
+    rows = _rows(result)
+    if result.subsystem:
+        rows.append(("subsystem", None, rows[0][2], result.subsystem))
+    if result.baseline and result.difference:
+        rows += _rows(result.baseline, "baseline_") + _rows(result.difference, "difference_")
     series, names, spans, quantities = zip(*rows, strict=True)
     return {
         "series": series,
@@ -48,7 +62,8 @@ KIND = Kind(
     result=ForecastResult,
     check_stored=check_fit,
     check=check_prediction,
-    seconds=lambda request, outline: prediction_seconds(request, outline, request.periods),
+    seconds=prediction_seconds,
     as_table=as_table,
     tables={"units": UnitForecast},
+    router=router,
 )

@@ -4,9 +4,15 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from fleetcast_service.analyses.forecasts.schemas import PredictionRequest
+from fleetcast_service.analyses.forecasts.periods import (
+    MOST_PERIODS,
+    Periods,
+    default_periods,
+    period_ends,
+)
+from fleetcast_service.analyses.forecasts.scenarios import check_scenario, default_model
+from fleetcast_service.analyses.forecasts.schemas import HorizonRequest, PredictionRequest
 from fleetcast_service.analyses.models import (
-    ModelSpec,
     checked_model,
     counted_events,
     fitting_seconds,
@@ -17,6 +23,7 @@ from fleetcast_service.jobs.results import earlier_job
 from fleetcast_service.problems import invalid_field
 
 Request = TypeVar("Request", bound=PredictionRequest)
+Ahead = TypeVar("Ahead", bound=HorizonRequest)
 
 LONGEST_HORIZON = 100  # times the greatest age observed
 SHORTEST_HORIZON = 1e-9
@@ -35,11 +42,14 @@ def check_fit(request: Request, outline: Outline, connection: Connection) -> Req
     )
 
 
-def check_prediction(request: Request, outline: Outline) -> Request:
-    model = None if request.fit else checked_model(request.model or ModelSpec(), outline)
-    if model:
+def check_prediction(request: Ahead, outline: Outline) -> Ahead:
+    check_horizon(request.horizon, outline)
+    if request.scenario:
+        check_scenario(request.scenario, request.horizon, outline)
+    model = None
+    if request.fit is None:
+        model = checked_model(request.model or default_model(request.scenario, outline), outline)
         require_events(request.events, outline, model)
-    _check_horizon(request.horizon, outline)
     if not outline.active_units:
         raise invalid_field(
             "fleet", "Every unit is retired, so there is nothing to forecast. Check `retired`."
@@ -51,24 +61,44 @@ def check_prediction(request: Request, outline: Outline) -> Request:
             "group_by", f"This fleet has no attribute {request.group_by!r}. {advice}"
         )
     draws = request.draws or (4000 if outline.units <= 5000 else 1000)
-    return request.model_copy(update={"model": model, "draws": draws})
+    periods = request.periods or default_periods(request.horizon, outline.as_of)
+    if isinstance(periods, str):
+        _check_calendar(periods, request.horizon, outline)
+    return request.model_copy(update={"model": model, "draws": draws, "periods": periods})
 
 
-def prediction_seconds(request: PredictionRequest, outline: Outline, periods: int = 1) -> float:
+def prediction_seconds(request: HorizonRequest, outline: Outline) -> float:
+    periods = len(period_ends(request.periods or 1, request.horizon, outline.as_of))
     rate = counted_events(request.events, outline) / (outline.exposure or 1)
     steps = (request.draws or 0) * (1 + rate * request.horizon) + 250 * periods
     fitting = fitting_seconds(request.model, request.events, outline) if request.model else 0
-    return 3 * fitting + 1e-7 * outline.active_units * steps
+    units = outline.active_units
+    if request.scenario:
+        units = 3 * (units + request.scenario.added_units)
+    return 3 * fitting + 1e-7 * units * steps
 
 
-def _check_horizon(horizon: float, outline: Outline) -> None:
+def check_horizon(horizon: float, outline: Outline, field: str = "horizon") -> None:
     unit = f" {outline.time_unit}" if outline.time_unit else ""
     longest = LONGEST_HORIZON * outline.latest_end
     longest = min(longest, LONGEST_DATED_HORIZON) if outline.as_of else longest
     if outline.latest_end and not SHORTEST_HORIZON * outline.latest_end <= horizon <= longest:
         raise invalid_field(
-            "horizon",
-            f"A horizon of {horizon:g}{unit} is out of all proportion to this fleet, whose oldest "
+            field,
+            f"A time of {horizon:g}{unit} is out of all proportion to this fleet, whose oldest "
             f"unit has run for {outline.latest_end:g}{unit}. Give it in the fleet's time unit, and "
             f"at most {longest:g}.",
+        )
+
+
+def _check_calendar(periods: Periods, horizon: float, outline: Outline) -> None:
+    if outline.as_of is None:
+        raise invalid_field(
+            "periods", f"This fleet has ages and no dates, so it has no {periods}s. Give a number."
+        )
+    if len(period_ends(periods, min(horizon, LONGEST_DATED_HORIZON), outline.as_of)) > MOST_PERIODS:
+        raise invalid_field(
+            "periods",
+            f"The horizon has more than {MOST_PERIODS} {periods}s. Shorten it, or use longer "
+            "periods.",
         )

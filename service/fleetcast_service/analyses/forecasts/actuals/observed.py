@@ -1,0 +1,103 @@
+"""What has been recorded of a forecast's units since it was made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetcast_service.fleets.snapshot import Snapshot
+from fleetcast_service.intake.arrays import Floats, Ints
+from fleetcast_service.schemas import Notice
+
+Yardstick = Mapping[str, NDArray[Any]]  # the arrays that the worker stores with a forecast
+
+_ROUNDING = 1e-9  # of the horizon
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Times are offsets from where each unit stood. Units are numbered as in the yardstick."""
+
+    counts: Ints  # by slice
+    unit: Ints  # of each span
+    start: Floats
+    end: Floats
+    sign: Floats  # −1 takes a span out again
+    warnings: list[Notice]
+
+    def exposure(self, start: float, end: float, units: int) -> Floats:
+        """Of each unit, between two offsets."""
+        overlap = (np.minimum(self.end, end) - np.maximum(self.start, start)).clip(0)
+        return np.bincount(self.unit, overlap * self.sign, units).clip(0, end - start)
+
+
+def observed_since(kept: Yardstick, snapshot: Snapshot, events: list[str]) -> Observed:
+    ends = kept["slice_ends"]
+    horizon, rounding = ends[-1], ends[-1] * _ROUNDING
+    numbers = {name: at for at, name in enumerate(kept["unit_ids"].tobytes().decode().split("\0"))}
+    number = np.array([numbers.get(name, -1) for name in snapshot.unit_ids], dtype=np.int64)
+    in_service = 0 if snapshot.unit_in_service is None else snapshot.unit_in_service
+    stood = np.where(number >= 0, kept["start"][number] - in_service, np.nan)
+
+    counted = np.array([name in events for name in snapshot.event_types], dtype=bool)
+    rows = counted[snapshot.event_type] & (number[snapshot.event_unit] >= 0)
+    unit, count = snapshot.event_unit[rows], snapshot.event_count[rows]
+    time, since = (ages[rows] - stood[unit] for ages in (snapshot.event_time, snapshot.event_since))
+    later = time > rounding
+    # Of an inspection's count that reaches outside the forecast, nobody knows how much fell in it.
+    astride = later & ~np.isnan(since) & ((since < -rounding) | (time > horizon + rounding))
+    exact, inspected = later & np.isnan(since), later & ~np.isnan(since) & ~astride
+    counts = np.bincount(np.searchsorted(ends + rounding, time[exact]), count[exact], len(ends) + 1)
+    opens, length = since[inspected], (time - since)[inspected].clip(1e-300)
+    found_by = [(count[inspected] * ((end - opens) / length).clip(0, 1)).sum() for end in ends]
+
+    windows = stood[snapshot.window_unit] < snapshot.window_end - rounding
+    watched = snapshot.window_unit[windows]
+    moved = stood < snapshot.unit_end - rounding
+    ends_at_event = np.unique(unit[later & (snapshot.event_time[rows] == snapshot.unit_end[unit])])
+    warnings = _warnings(
+        backdated=int(count[~later].sum() - kept["past_events"][number[number >= 0]].sum()),
+        gone=len(numbers) - np.count_nonzero(number >= 0),
+        inspected=bool(inspected.any()),
+        cut_at_events=not kept["dated"] and len(ends_at_event) > max(2, 0.9 * moved.sum()),
+    )
+    return Observed(
+        counts=(counts[:-1] + np.diff(np.rint(found_by), prepend=0)).astype(np.int64),
+        unit=number[np.append(watched, unit[astride])],
+        start=np.append(snapshot.window_start[windows] - stood[watched], since[astride]),
+        end=np.append(snapshot.window_end[windows] - stood[watched], time[astride]),
+        sign=np.repeat([1.0, -1.0], [len(watched), astride.sum()]),
+        warnings=warnings,
+    )
+
+
+def _warnings(backdated: int, gone: int, inspected: bool, cut_at_events: bool) -> list[Notice]:
+    cautions = (
+        (
+            backdated,
+            "history_changed",
+            f"The records from before the forecast now hold {abs(backdated):,} "
+            f"{'more' if backdated > 0 else 'fewer'} events than it saw. They are not counted "
+            "here. If events are reported late, set `as_of` to the last day that is complete.",
+        ),
+        (
+            gone,
+            "units_missing",
+            f"{gone:,} of the forecast's units are no longer in the fleet, and were left out.",
+        ),
+        (
+            inspected,
+            "inspections_spread",
+            "Counts from inspections were spread evenly over their intervals. Go by the total, "
+            "not by single periods.",
+        ),
+        (
+            cut_at_events,
+            "observed_to_failures",
+            "The new records end at a failure for nearly every unit, so time without failures "
+            "seems to be missing, and the count looks too high. Send each unit's present `end`.",
+        ),
+    )
+    return [Notice(code=code, message=message) for applies, code, message in cautions if applies]

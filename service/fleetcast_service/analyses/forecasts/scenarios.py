@@ -1,0 +1,189 @@
+"""A forecast's `scenario`: what will be done differently from now on."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fleetcast_service.analyses.forecasts.unions import one_message
+from fleetcast_service.analyses.models import CovariateSpec, ModelSpec
+from fleetcast_service.fleets.snapshot import Outline
+from fleetcast_service.problems import invalid_field
+from fleetcast_service.schemas import Schema
+
+MOST_ADDED_UNITS = 100_000
+MOST_ACTIONS = 1000  # of one unit within the horizon
+_MOST_ENTRIES = 200
+
+Offset = Annotated[float, Field(ge=0)]
+When = Annotated[
+    Offset | date,
+    one_message("Give a time from now, in the fleet's unit, or a date such as 2026-03-31"),
+]
+
+
+class UnitSelection(Schema):
+    units: list[str] | None = Field(None, min_length=1, description="Default: every unit.")
+    where: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(
+        default_factory=dict, description="Only units whose attribute has one of these values."
+    )
+
+    def _require_one_of(self, *names: str) -> Self:
+        if sum(getattr(self, name) is not None for name in names) != 1:
+            raise ValueError(f"Give exactly one of {', '.join(f'`{name}`' for name in names)}")
+        return self
+
+
+class AddedUnits(Schema):
+    count: int = Field(ge=1, le=MOST_ADDED_UNITS)
+    at: When = Field(0, description="When they enter service, new.")
+    attributes: dict[str, str] = Field(default_factory=dict)
+
+
+class Retirement(UnitSelection):
+    at: When | None = Field(None, description="When they stop.")
+    age: float | None = Field(None, gt=0, description="Or: each stops when it reaches this age.")
+    oldest: int | None = Field(
+        None, ge=1, description="Only so many: the oldest that no earlier entry retires."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_time(self) -> Self:
+        return self._require_one_of("at", "age")
+
+
+class PlannedUsage(UnitSelection):
+    multiplier: float | None = Field(
+        None, ge=0.001, le=100, description="1.2 is a fifth more use than so far."
+    )
+    rate: float | None = Field(None, ge=0, description="Or: what a meter gains per unit of time.")
+    value: float | None = Field(None, description="Or: the reading itself.")
+    covariate: str | None = Field(
+        None,
+        description="A column of the readings. Default: the model's only one. Where it has none, "
+        "a `multiplier` makes the units age that much faster.",
+    )
+    start: When = 0
+    end: When | None = Field(None, description="Default: the end of the forecast.")
+
+    @model_validator(mode="after")
+    def _has_an_amount(self) -> Self:
+        return self._require_one_of("multiplier", "rate", "value")
+
+
+class PlannedActions(UnitSelection):
+    interval: float | None = Field(
+        None, gt=0, description="Counted from each unit's last one. Overdue units have it at once."
+    )
+    at: list[When] | None = Field(
+        None, max_length=MOST_ACTIONS, description="Or: at these times. An empty list is never."
+    )
+
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        return self._require_one_of("interval", "at")
+
+
+class Scenario(Schema):
+    """Times count from the end of observation; a dated fleet also takes dates."""
+
+    add: list[AddedUnits] = Field(default_factory=list, max_length=_MOST_ENTRIES)
+    retire: list[Retirement] = Field(default_factory=list, max_length=_MOST_ENTRIES)
+    usage: list[PlannedUsage] = Field(default_factory=list, max_length=_MOST_ENTRIES)
+    maintenance: list[PlannedActions] = Field(
+        default_factory=list, max_length=_MOST_ENTRIES, description="A unit's last entry holds."
+    )
+    replacements: list[PlannedActions] = Field(
+        default_factory=list, max_length=_MOST_ENTRIES, description="Planned, of the subsystem."
+    )
+
+    @property
+    def added_units(self) -> int:
+        return sum(entry.count for entry in self.add)
+
+
+def offset_of(when: float | date, as_of: date | None) -> float:
+    if isinstance(when, date):
+        assert as_of is not None
+        return float((when - as_of).days)
+    return when
+
+
+def default_model(scenario: Scenario | None, outline: Outline) -> ModelSpec:
+    """`auto`, unless the scenario needs a model that can respond to it."""
+    if scenario is None:
+        return ModelSpec()
+    names = [entry.covariate for entry in scenario.usage if entry.covariate]
+    if not names and any(entry.multiplier is None for entry in scenario.usage):
+        names = list(outline.covariates) if len(outline.covariates) == 1 else []
+    covariates: list[CovariateSpec | str] = [
+        CovariateSpec(name=name, transform="log" if _is_metered(name, scenario) else None)
+        for name in dict.fromkeys(names)
+    ]
+    if not (scenario.replacements or scenario.maintenance):
+        return ModelSpec(covariates=covariates)
+    return ModelSpec(
+        family="mtrp" if scenario.replacements else "kijima2",
+        frailty="gamma" if outline.units > 1 else "none",
+        covariates=covariates,
+    )
+
+
+def check_scenario(scenario: Scenario, horizon: float, outline: Outline) -> None:
+    if not any(entries for _, entries in scenario):
+        parts = ", ".join(f"`{name}`" for name in Scenario.model_fields)
+        raise invalid_field("scenario", f"This is empty. Give some of {parts}, or leave it out.")
+    if scenario.added_units > MOST_ADDED_UNITS:
+        raise invalid_field("scenario.add", f"Add at most {MOST_ADDED_UNITS:,} units in all.")
+    for field, entry in _entries(scenario):
+        for name, value in entry:
+            for when in value if isinstance(value, list) else [value]:
+                if isinstance(when, date):
+                    _check_date(when, outline.as_of, f"{field}.{name}")
+        for name in ("where", "attributes"):
+            _require_known(getattr(entry, name, ()), outline.attributes, f"{field}.{name}")
+        if isinstance(entry, PlannedUsage):
+            _check_usage(entry, outline, field)
+        if isinstance(entry, PlannedActions) and (entry.interval or horizon) < (
+            least := horizon / MOST_ACTIONS
+        ):
+            message = f"This is too short for the horizon. Give at least {least:g}."
+            raise invalid_field(f"{field}.interval", message)
+
+
+def _is_metered(name: str, scenario: Scenario) -> bool:
+    return all(entry.value is None for entry in scenario.usage if entry.covariate in (name, None))
+
+
+def _entries(scenario: Scenario) -> Iterator[tuple[str, Schema]]:
+    for part, entries in scenario:
+        for position, entry in enumerate(entries):
+            yield f"scenario.{part}.{position}", entry
+
+
+def _check_date(day: date, as_of: date | None, field: str) -> None:
+    if as_of is None:
+        raise invalid_field(field, "This fleet has no dates. Give a time from now, in its unit.")
+    if day < as_of:
+        message = f"{day} is in the past: the fleet is observed until {as_of}. Give a later date."
+        raise invalid_field(field, message)
+
+
+def _check_usage(entry: PlannedUsage, outline: Outline, field: str) -> None:
+    if entry.covariate:
+        _require_known([entry.covariate], outline.covariates, f"{field}.covariate")
+    elif entry.multiplier is None and not outline.covariates:
+        message = "This fleet has no readings to plan. Upload some, or give a `multiplier`."
+        raise invalid_field(field, message)
+    if entry.end is not None and (
+        offset_of(entry.end, outline.as_of) <= offset_of(entry.start, outline.as_of)
+    ):
+        raise invalid_field(f"{field}.end", "This must come after `start`.")
+
+
+def _require_known(names: Iterable[str], known: Iterable[str], field: str) -> None:
+    for name in names:
+        if name not in known:
+            its = ", ".join(map(repr, known)) or "none of this kind"
+            raise invalid_field(field, f"This fleet has no column {name!r}. It has {its}.")

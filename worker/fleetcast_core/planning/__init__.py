@@ -1,0 +1,1 @@
+"""From forecasts to decisions: scenarios, spare parts and maintenance intervals."""
