@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from fleetcast_core.arrays import offsets_of
-from fleetcast_core.backtest.rolling import BASELINES, totals
+from fleetcast_core.backtest.rolling import BASELINES
 from fleetcast_core.backtest.scores import crps
 from fleetcast_core.fleet import Fleet
+from fleetcast_core.forecast.engine import simulate_paths
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.quantities import quantiles_of
 from fleetcast_core.forecast.source import Frame
+from fleetcast_core.forecast.tally import Breakdown
 from fleetcast_core.model import Model
 from fleetcast_core.prediction import predictor_for
 from fleetcast_core.runner import Runner
@@ -94,9 +96,14 @@ def textbook(name, seed):
     return fleet, Model("competing_risks", frailty="gamma", fixed=fixed), 1
 
 
-def forecast_of(fleet, horizon, model, seed, uncertain=True):
-    until = np.full(fleet.units, float(horizon))
-    return totals(fleet, until, model, uncertain, DRAWS, seed, Runner(1))
+def forecasts(fleet, horizons, model, seed, uncertain=True):
+    """The counts on every path at each horizon, from one fit."""
+    needs, total = Needs(max(horizons), DRAWS, uncertain, seed, Runner(1)), Breakdown()
+    source = predictor_for(fleet, model, needs).source
+    for horizon in horizons:
+        frame = Frame.over(fleet, np.array([float(horizon)]), DRAWS, seed)
+        paths = simulate_paths(fleet, source, frame, [total], Runner(1), expectations=False)
+        yield paths.counts[total].ravel()
 
 
 def scores(counts, futures):
@@ -106,17 +113,19 @@ def scores(counts, futures):
     return loss, np.mean((low <= futures) & (futures <= high)), high - low
 
 
-def textbook_trial(name, seed, horizon):
+def textbook_trial(name, seed):
+    """Scores by model (auto, the true family, the true parameters) and horizon."""
     fleet, truth, unit = textbook(name, seed)
-    futures = forecast_of(fleet, horizon * unit, truth, seed + 10**6)
-    models = AUTO, replace(truth, fixed={}), truth
-    return [scores(forecast_of(fleet, horizon * unit, model, seed), futures) for model in models]
+    horizons = np.multiply(HORIZONS, unit)
+    futures = list(forecasts(fleet, horizons, truth, seed + 10**6))
+    found = [forecasts(fleet, horizons, model, seed) for model in (AUTO, replace(truth, fixed={}))]
+    return [list(map(scores, counts, futures)) for counts in (*found, futures)]
 
 
 def unruly_trial(kind, seed):
     fleet, horizon, futures = unruly(kind, seed)
     entries = (AUTO, True), (BASELINES["Crow-AMSAA"], False)
-    return [scores(forecast_of(fleet, horizon, m, seed, wide), futures) for m, wide in entries]
+    return [scores(*forecasts(fleet, [horizon], m, seed, wide), futures) for m, wide in entries]
 
 
 def textbook_table(names, fleets):
@@ -126,9 +135,8 @@ def textbook_table(names, fleets):
     )
     misses = []
     for name in names:
-        for horizon in HORIZONS:
-            trials = [textbook_trial(name, seed, horizon) for seed in range(fleets)]
-            auto, fitted, known = np.mean(trials, axis=0)
+        means = np.mean([textbook_trial(name, seed) for seed in range(fleets)], axis=0)
+        for horizon, auto, fitted, known in zip(HORIZONS, *means, strict=True):
             loss, _, width = auto / fitted
             print(
                 f"| {name} | {horizon:,} | {auto[1]:.1%} | {fitted[1]:.1%} | {loss:.2f} | "

@@ -60,7 +60,7 @@ def _watched_until(fleet: Fleet, ages: Floats) -> Floats:
 
 
 def _to_inspection(fleet: Fleet, ages: Floats) -> Floats:
-    """Counts cannot be split, so an inspected fleet is cut at the last age that had an inspection."""
+    """Counts cannot be split, so an inspected fleet is cut at the latest age of an inspection."""
     events = fleet.events.keep(~np.isnan(fleet.events.since))
     if not len(events):
         return ages

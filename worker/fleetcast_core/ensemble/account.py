@@ -1,18 +1,17 @@
 """What the ensemble tells of itself: its members, their weights, and why."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fleetcast_core.arrays import Floats
 from fleetcast_core.ensemble import motions
 from fleetcast_core.ensemble.batches import Sizes
-from fleetcast_core.ensemble.candidates import CONSTANT, Entrant
-from fleetcast_core.ensemble.scoring import Past, Scored
+from fleetcast_core.ensemble.candidates import CONSTANT
+from fleetcast_core.ensemble.standing import Standing
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice
 
+_FEW_EVENTS, _LIKELY = 10, 0.8
 _AS_GOOD = 1.0  # a difference in log score that chance explains
 
 
@@ -21,17 +20,32 @@ def concerns_the_data(notice: Notice) -> bool:
     return notice.code not in ("maintenance_ignored", "subsystem_ignored")
 
 
-def details(
-    past: Past,
-    entrants: Sequence[Entrant],
-    scored: Sequence[Scored],
-    weights: Floats,
-    sizes: Sizes | None,
-) -> dict[str, Any]:
-    members = []
+def cautions(standing: Standing, horizon: float) -> list[Notice]:
+    past, notices = standing.past, []
+    events = round(past.counts.sum())
+    if events < _FEW_EVENTS:
+        message = (
+            f"With {events} occasion(s) of failure, the past says little about which model is "
+            "right, so the weights are mostly the defaults and the interval is wide. Add similar "
+            "units, or more of their history."
+        )
+        notices.append(Notice("little_history", message))
+    changing = past.motions.table[:, [motions.DRIFT, motions.SHIFT, motions.BEND]].any(axis=1)
+    if standing.weights.sum(axis=0) @ changing > _LIKELY and horizon > past.periods.span / 2:
+        message = (
+            "This fleet's rate has moved in ways that age does not explain, and `horizon` is over "
+            "half as long as its past. Trust the early periods most, and forecast again often."
+        )
+        notices.append(Notice("level_moves", message))
+    return notices
+
+
+def details(standing: Standing, sizes: Sizes | None) -> dict[str, Any]:
+    past, weights = standing.past, standing.weights
+    members: list[dict[str, Any]] = []
     every, still = np.ones(weights.shape[1], dtype=bool), past.motions.still
-    for entrant, own, weight in zip(entrants, scored, weights, strict=True):
-        candidate, model = entrant.candidate, entrant.mode.likelihood.model
+    for contender, weight in zip(standing.contenders, weights, strict=True):
+        candidate, model, own = contender.candidate, contender.model, contender.scored
         parts = [(candidate.name, candidate.idea, model, every)]
         if candidate is CONSTANT:
             recent = Model("recent_level", covariates=model.covariates)

@@ -5,50 +5,35 @@ own past, so a short past leaves the weights near their priors. `recent_level` i
 alone, with a level that moves.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fleetcast_core.arrays import Floats, Ints
+from fleetcast_core.competing import api as competing
+from fleetcast_core.competing.source import CauseSource
 from fleetcast_core.ensemble import account, drawing
-from fleetcast_core.ensemble.batches import Batched, occasions_of
-from fleetcast_core.ensemble.candidates import Entrant, constant_rate, entrants
+from fleetcast_core.ensemble.batches import Batched, Sizes, occasions_of
+from fleetcast_core.ensemble.candidates import CONSTANT, Entrant, entrants, first_mode
+from fleetcast_core.ensemble.covariates import useful_covariates, with_newcomers_described
 from fleetcast_core.ensemble.level_paths import LevelPaths, Levels
 from fleetcast_core.ensemble.mixture import Member, Mixture
-from fleetcast_core.ensemble.scoring import Past, Scored, score
+from fleetcast_core.ensemble.modes import Mode
+from fleetcast_core.ensemble.standing import Standing
+from fleetcast_core.ensemble.type_mix import Typed, TypeMix
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.forecast import single
 from fleetcast_core.forecast.fitted import FittedSource
 from fleetcast_core.forecast.predictor import Needs, Predictor
+from fleetcast_core.forecast.source import Source
 from fleetcast_core.layout import REPLACEMENT
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
-from fleetcast_core.runner import Runner
 from fleetcast_core.streams import key_for
 
-_LEAST_WEIGHT = 0.01
 _UNITS_TO_PART = 100
-
-
-@dataclass(frozen=True)
-class Standing:
-    """How the entrants did."""
-
-    past: Past
-    entrants: list[Entrant]
-    scored: list[Scored]
-    weights: Floats  # (entrants, motions)
-
-    @classmethod
-    def of(cls, past: Past, found: list[Entrant], must_move: bool, runner: Runner) -> "Standing":
-        scored = list(runner.map(lambda entrant: score(entrant.mode, past), found))
-        log_weights = np.array([one.score for one in scored]) + past.motions.log_prior
-        log_weights += np.log([entrant.candidate.prior for entrant in found])[:, None]
-        if must_move:
-            log_weights[:, 0] = -np.inf
-        weights = np.exp(log_weights - log_weights.max())
-        weights[weights.sum(axis=1) < _LEAST_WEIGHT * weights.sum()] = 0.0
-        return cls(past, found, scored, weights / weights.sum())
+_HARDLY_BATCHES = 1.03  # events an occasion
+_MOST_CAUSES = 12
 
 
 def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
@@ -58,61 +43,77 @@ def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
             "`where` and the roles of the event types leave some to count.",
             "events",
         )
-    runner, recent_only = needs.runner, model.family == "recent_level"
+    fitting, whole = needs.runner.part(0, 0), model.family == "auto"
     occasions, sizes = occasions_of(fleet, needs)
-    constant = constant_rate(occasions, model.covariates, runner.part(0, 0))
-    found = [constant] if recent_only else entrants(constant, needs.horizon, runner.part(0, 0))
-    standing = Standing.of(Past.of(occasions), found, recent_only, runner.part(0.4, 0.9))
-    mixed = _mixed(standing, replace(needs, runner=runner.part(0.9, 0.9)))
+    covariates = model.covariates
+    if whole and not covariates:
+        occasions = with_newcomers_described(occasions)
+        covariates = useful_covariates(occasions, fitting)
+    constant = Entrant(CONSTANT, first_mode(occasions, CONSTANT, covariates, fitting))
+    found = entrants(constant, needs.horizon, fitting) if whole else [constant]
+
+    batch_size = fleet.failures.sum() / occasions.failures.sum()
+    mix = TypeMix.of(fleet, batch_size, needs)
+    by_cause = bool(mix and mix.changes and batch_size < _HARDLY_BATCHES)
+    by_cause &= len(fleet.event_types) <= _MOST_CAUSES and np.isnan(occasions.events.since).all()
+    standing = Standing.of(found, by_cause, not whole, needs.runner.part(0.4, 0.9))
+    mixed = _mixed(standing, occasions, replace(needs, runner=needs.runner.part(0.9, 0.9)))
     return replace(
         mixed,
-        model=replace(model, covariates=mixed.model.covariates),
-        source=Batched(mixed.source, sizes) if sizes else mixed.source,
-        details=account.details(standing.past, found, standing.scored, standing.weights, sizes),
+        model=replace(model, covariates=constant.mode.model.covariates),
+        source=_dressed(mixed.source, sizes, mix),
+        notices=[*mixed.notices, *account.cautions(standing, needs.horizon)],
+        details=account.details(standing, sizes),
     )
 
 
-def _mixed(standing: Standing, needs: Needs) -> Predictor:
-    weights = standing.weights
+def _dressed(source: Source, sizes: Sizes | None, mix: TypeMix | None) -> Source:
+    """Adds types and batches. A batch is of one type if most of those seen were."""
+    if sizes and sizes.one_type and mix:
+        return Batched(Typed(source, mix), sizes)
+    source = Batched(source, sizes) if sizes else source
+    return Typed(source, mix) if mix and mix.changes else source
+
+
+def _mixed(standing: Standing, fleet: Fleet, needs: Needs) -> Predictor:
+    weights, past = standing.weights, standing.past
     member, motion = np.divmod(drawing.deal(weights.ravel(), needs.draws), weights.shape[1])
     levels = Levels.still(needs.draws)
-    paths, members = LevelPaths(standing.past.periods, levels), []
+    paths, owner = LevelPaths(past.periods, levels), np.zeros(needs.draws, dtype=np.int64)
     # Still draws are quicker on their own, which outweighs the cost of more calls in a big fleet.
-    apart = len(paths.periods.now) > _UNITS_TO_PART
-    owner, notices, subsystem = np.zeros(needs.draws, dtype=np.int64), [], None
-    for index, entrant in enumerate(standing.entrants):
-        draws, likelihood = np.flatnonzero(member == index), entrant.mode.likelihood
-        if not len(draws) and REPLACEMENT not in likelihood.family.actions:
+    with_paths = (motion > 0) | (np.count_nonzero(fleet.end) <= _UNITS_TO_PART)
+    members: list[Member] = []
+    notices, subsystem = [], None
+    for index, contender in enumerate(standing.contenders):
+        draws, mode, scored = np.flatnonzero(member == index), contender.mode, contender.scored
+        if not len(draws) and not (mode and REPLACEMENT in mode.likelihood.family.actions):
             continue
-        rows = _rows(standing, index, draws, motion[draws], levels, needs)
-        own = single.from_rows(likelihood, likelihood.model, rows, needs)
-        assert isinstance(own.source, FittedSource)
-        owner[draws] = len(members) + ((motion[draws] > 0) | (not apart))
+        rng = np.random.default_rng(key_for(needs.seed, contender.candidate.name))
+        point = drawing.pick_points(scored, motion[draws], draws, needs.uncertain)
+        runs = point, motion[draws]
+        drawing.set_levels(levels, draws, past, scored, runs, rng if needs.uncertain else None)
+        if mode:
+            points = scored.points[point]
+            if needs.uncertain:
+                points = drawing.with_the_rest_drawn(mode, points, rng)
+            else:
+                points[motion[draws] == 0] = mode.point
+            rows = _rows(mode, points, draws, needs.draws)
+            levels.power[draws] = mode.likelihood.family.boost_power(mode.model, rows[draws])
+            own = single.from_rows(mode.likelihood, mode.model, rows, needs)
+        else:
+            own = competing.predictor(fleet, contender.model, needs)
+        assert isinstance(own.source, FittedSource | CauseSource)
+        owner[draws] = len(members) + with_paths[draws]
         members += [Member(own.source, None), Member(own.source, paths)]
         notices += [notice for notice in own.notices if account.concerns_the_data(notice)]
         subsystem = subsystem or own.subsystem
-    model = standing.entrants[0].mode.likelihood.model
-    return Predictor(model, Mixture(members, owner), list(dict.fromkeys(notices)), subsystem)
+    return Predictor(Model("auto"), Mixture(members, owner), [*dict.fromkeys(notices)], subsystem)
 
 
-def _rows(
-    standing: Standing, index: int, draws: Ints, motion: Ints, levels: Levels, needs: Needs
-) -> Floats:
-    """A member's parameters for every draw, of which only its own matter. Sets their levels."""
-    entrant, scored = standing.entrants[index], standing.scored[index]
-    mode, likelihood = entrant.mode, entrant.mode.likelihood
-    rows = np.repeat(mode.density.evaluate(mode.point[None])[1], needs.draws, axis=0)
-    if not len(draws):
-        return rows
-    rng = np.random.default_rng(key_for(needs.seed, entrant.candidate.name))
-    point = drawing.pick_points(scored, motion, draws, needs.uncertain)
-    points = scored.points[point]
-    if needs.uncertain:
-        points = drawing.with_the_rest_drawn(mode, points, rng)
-    drawn = mode.density.evaluate(points)[1]
-    wanted = np.isfinite(drawn).all(axis=1) & (needs.uncertain | (motion > 0))
-    rows[draws[wanted]] = drawn[wanted]
-    runs = point, motion
-    drawing.set_levels(levels, draws, standing.past, scored, runs, rng if needs.uncertain else None)
-    levels.power[draws] = likelihood.family.boost_power(likelihood.model, rows[draws])
+def _rows(mode: Mode, points: Floats, draws: Ints, count: int) -> Floats:
+    """Parameters for every draw, of which only the member's own matter."""
+    found = mode.density.evaluate(np.vstack([mode.point, points]))[1]
+    rows, usable = np.repeat(found[:1], count, axis=0), np.isfinite(found[1:]).all(axis=1)
+    rows[draws[usable]] = found[1:][usable]
     return rows

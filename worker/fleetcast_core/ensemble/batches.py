@@ -23,9 +23,10 @@ class Sizes:
 
     values: Ints
     shares: Floats  # (draws or 1, values)
+    one_type: bool  # whether most batches were of one type
 
     @classmethod
-    def of(cls, sizes: Ints, weights: Floats, needs: Needs) -> "Sizes":
+    def of(cls, sizes: Ints, weights: Floats, one_type: bool, needs: Needs) -> "Sizes":
         values, which = np.unique(sizes, return_inverse=True)
         if len(values) > _MOST_SIZES:
             which = (np.log(sizes) / np.log(values[-1]) * (_MOST_SIZES - 1)).astype(np.int64)
@@ -35,9 +36,9 @@ class Sizes:
         if len(values) > 1:
             values, seen = np.append(values, 2 * values[-1] - 1), np.append(seen, 0.5)
         if not needs.uncertain:
-            return cls(values, seen[None] / seen.sum())
+            return cls(values, seen[None] / seen.sum(), one_type)
         rng = np.random.default_rng(streams.key_for(needs.seed, "batch law"))
-        return cls(values, rng.dirichlet(seen, needs.draws))
+        return cls(values, rng.dirichlet(seen, needs.draws), one_type)
 
     @property
     def means(self) -> Floats:
@@ -66,7 +67,8 @@ def occasions_of(fleet: Fleet, needs: Needs) -> tuple[Fleet, Sizes | None]:
     # The later half of the ages counts for more, as sizes change too.
     weights = 0.5 ** (2 * (1 - firsts.time / np.maximum(fleet.end[firsts.unit], 1e-300)))
     occasions = replace(fleet, events=replace(firsts, count=np.ones_like(sizes)))
-    return occasions, Sizes.of(sizes, weights, needs)
+    mixed = np.count_nonzero(np.diff(events.type, prepend=0)[~opens])
+    return occasions, Sizes.of(sizes, weights, mixed < (sizes - 1).sum() / 4, needs)
 
 
 def _as_inspected(fleet: Fleet, step: float) -> Fleet:

@@ -44,6 +44,14 @@ REPAIRS = (
     Candidate("Kijima I", Model("kijima1"), 0.03, "A repair undoes part of the latest wear"),
     Candidate("Kijima II", Model("kijima2"), 0.03, "A repair undoes part of all wear"),
 )
+GEOMETRIC = Candidate(
+    "geometric", Model("geometric"), 0.02, "Each gap is a fixed share of the one before"
+)
+REMEMBERING = (
+    Candidate("age reduction", Model("ara"), 0.02, "The last few repairs take off some age"),
+    Candidate("intensity reduction", Model("ari"), 0.01, "The last few repairs lower the rate"),
+    Candidate("moving average", Model("mai"), 0.02, "The rate depends on the last few failures"),
+)
 MTRP = Candidate(
     "multi-level trend-renewal", Model("mtrp"), 0.3, "Replacing the subsystem renews the part"
 )
@@ -51,7 +59,9 @@ MTRP = Candidate(
 _EVENTS_FOR_ROLES, _EVENTS_FOR_REPAIRS, _EVENTS_FOR_CURVES = 5, 12, 30
 _LONGEST_EXPONENTIAL = 2.0  # the horizon for such trends, in multiples of the greatest age
 _OUTCLASSED = 3.5  # in log odds, beside a simpler model
-_PROMISING = -1.0
+_PROMISING, _CONVINCING = -1.0, 3.0
+_MEMORIES = (2, 3, 5, 8)
+_EXPONENTIAL = (LOG_LINEAR, CURVED, GEOMETRIC)
 
 
 @dataclass(frozen=True)
@@ -64,12 +74,14 @@ class Entrant:
         return self.mode.evidence + np.log(self.candidate.prior)
 
 
-def constant_rate(fleet: Fleet, covariates: tuple[Covariate, ...], runner: Runner) -> Entrant:
+def first_mode(
+    fleet: Fleet, candidate: Candidate, covariates: tuple[Covariate, ...], runner: Runner
+) -> Mode:
     """Units are always allowed to differ: where they do not, the frailty comes out small."""
     frailty = "gamma" if np.count_nonzero(fleet.exposure) > 1 else "none"
-    likelihood = Likelihood(fleet, replace(CONSTANT.model, frailty=frailty, covariates=covariates))
+    likelihood = Likelihood(fleet, replace(candidate.model, frailty=frailty, covariates=covariates))
     likelihood.require_estimable()
-    return Entrant(CONSTANT, Mode.of(likelihood, runner))
+    return Mode.of(likelihood, runner)
 
 
 def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]:
@@ -85,24 +97,48 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
 
     simple = [constant, *fitted(POWER_LAW)]
     best, near = max(one.mode.evidence for one in simple), simple[-1]
-    richer: list[Entrant] = []
+    bar = max(one.odds for one in simple) - _OUTCLASSED
+
+    def lead(found: list[Entrant]) -> float:
+        return max((one.mode.evidence - best for one in found), default=-np.inf)
+
+    curves, gaps = [], []
     if events >= _EVENTS_FOR_CURVES:
-        curves = list(fitted(LOG_LINEAR, CURVED, near=near))
-        if any(one.mode.evidence > best + _PROMISING for one in curves):
-            richer += fitted(BATHTUB, near=near)
-        if horizon <= _LONGEST_EXPONENTIAL * fleet.end.max():
-            richer += curves
+        curves += fitted(LOG_LINEAR, CURVED, near=near)
+        curves += fitted(BATHTUB, near=near) if lead(curves) > _PROMISING else ()
     if not partly_seen(fleet).any() and np.isnan(fleet.events.since).all():
-        gaps = list(fitted(RENEWAL, TRP, near=near)) if events >= _EVENTS_FOR_REPAIRS else []
-        maintained = len(fleet.maintenance) and events >= _EVENTS_FOR_ROLES
-        if maintained or any(one.mode.evidence > best for one in gaps):
+        gaps += fitted(RENEWAL, TRP, near=near) if events >= _EVENTS_FOR_REPAIRS else ()
+        if lead(gaps) > 0 or (len(fleet.maintenance) and events >= _EVENTS_FOR_ROLES):
             gaps += fitted(*REPAIRS, near=near)
-        richer += gaps
+        if lead(gaps) > _CONVINCING:
+            gaps += fitted(GEOMETRIC, near=near)
+            for family in REMEMBERING:
+                gaps += _best_memory(fitted(*_with_memories(family), near=near))
         if len(fleet.subsystem) + len(fleet.scheduled_subsystem) and events >= _EVENTS_FOR_ROLES:
             simple += fitted(MTRP, near=near)
-    bar = max(one.odds for one in simple[:2]) - _OUTCLASSED
+    if horizon > _LONGEST_EXPONENTIAL * fleet.end.max():
+        curves, gaps = (
+            [e for e in own if e.candidate not in _EXPONENTIAL] for own in (curves, gaps)
+        )
+    top = max((one.odds for one in gaps), default=-np.inf)
     # A renewal process has no trend, and may yet win with a level that moves.
-    bursts = any(one.candidate is TRP and one.odds > bar for one in richer)
-    return simple + [
-        one for one in richer if one.odds > bar or (bursts and one.candidate is RENEWAL)
+    gaps = [
+        one
+        for one in gaps
+        if top > bar and (one.odds > max(bar, top - _OUTCLASSED) or one.candidate in (RENEWAL, TRP))
     ]
+    return simple + [one for one in curves if one.odds > bar] + gaps
+
+
+def _with_memories(candidate: Candidate) -> list[Candidate]:
+    return [replace(candidate, model=replace(candidate.model, memory=one)) for one in _MEMORIES]
+
+
+def _best_memory(rising: Iterator[Entrant]) -> list[Entrant]:
+    """Stops fitting once a longer memory does worse."""
+    best: list[Entrant] = []
+    for entrant in rising:
+        if best and entrant.odds < best[0].odds:
+            break
+        best = [entrant]
+    return best

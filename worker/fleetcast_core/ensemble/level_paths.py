@@ -48,7 +48,7 @@ class LevelPaths:
     """Every uncertain term has its mean held, as in the filter.
 
     The past tells nothing of movement over times longer than itself, so drift, shifts and bends
-    run on the clock t/(1 + t), and slow down from there.
+    run on the clock t/(1 + 2t), which slows down.
     """
 
     periods: Periods
@@ -108,7 +108,7 @@ class LevelPaths:
 
 
 def _slowed(time: Floats) -> Floats:
-    return time / (1 + time)
+    return time / (1 + 2 * time)
 
 
 def _covariances(since: Floats, width: float) -> dict[int, Floats]:

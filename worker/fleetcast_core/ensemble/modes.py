@@ -10,6 +10,7 @@ from fleetcast_core.arrays import Bools, Floats
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.newton import derivatives, maximise
 from fleetcast_core.layout import COEFFICIENTS, FRAILTY, LEVEL
+from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.parameters import Normal, Prior
 from fleetcast_core.runner import Runner
@@ -23,7 +24,13 @@ _PRIORS: dict[str, Prior] = {
 }
 _COEFFICIENT = Normal(0, 1)
 _WIDEST = 2.0  # a standard deviation, on axes where 1 is a large step
-_STARTS = {"q": (-3.0, 0.0), "maintenance_q": (-3.0, 0.0), "a2": (-3.0, -1.0), "a3": (-1.0, 1.5)}
+_STARTS = {
+    "q": (-3.0, 0.0),
+    "rho": (0.0, 3.0),
+    "maintenance_q": (-3.0, 0.0),
+    "a2": (-3.0, -1.0),
+    "a3": (-1.0, 1.5),
+}
 
 
 @dataclass(frozen=True)
@@ -92,7 +99,9 @@ class Mode:
         density, names = Density(likelihood, runner), [p.name for p in likelihood.space.free]
         known = {"frailty_variance": -0.7} | (near.shared if near else {})
         starts = np.array(list(product(*(_STARTS.get(n, (known.get(n, 0.0),)) for n in names))))
-        if "q" in names:  # with a shape of 1, repairs would have no effect to climb along
+        if (
+            "q" in names or "rho" in names
+        ):  # with a shape of 1, repairs would have no effect to climb along
             starts[:, names.index("shape")] = 0.5
         low, high = density.limits
         climbs = maximise(density, starts, low, high, give_up_below=1.0, tolerance=0.02)
@@ -107,6 +116,10 @@ class Mode:
     @property
     def likelihood(self) -> Likelihood:
         return self.density.likelihood
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
 
     @property
     def evidence(self) -> float:

@@ -20,6 +20,7 @@ from fleetcast_core.ensemble.periods import Periods
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.layout import FRAILTY
+from fleetcast_core.notices import Unsuitable
 
 _CLOUD = (1, 24, 64, 96)  # points, by the number of the model's own parameters
 _SEGMENTS_TO_SPEND = 4e7
@@ -78,7 +79,7 @@ def scored_cloud(past: Past, points: Floats, expected: Floats, log_weight: Float
     if len(points) > _SCOUTS:
         scouts = np.append(np.arange(_SCOUTS - 1), within.argmax())
         rough = _weighed(past, within[scouts], past.scores(expected[scouts], motions))[0]
-        motions = np.union1d(0, np.flatnonzero(rough > rough.max() - _HOPELESS))
+        motions = np.union1d([0], np.flatnonzero(rough > rough.max() - _HOPELESS))
     score = np.full(len(past.motions.table), -np.inf)
     posterior = np.zeros((len(points), len(score)))
     score[motions], posterior[:, motions] = _weighed(past, within, past.scores(expected, motions))
@@ -128,6 +129,8 @@ def score(mode: Mode, past: Past) -> Scored:
     log_weight = heights + volume + ((white**2).sum(axis=1) + size * np.log(2 * np.pi)) / 2
     expected = meter(rows)
     usable = np.isfinite(log_weight + expected.sum(axis=1))
+    if not usable.any():
+        raise Unsuitable(f"`{mode.model.family}` cannot be scored on this fleet.", "model")
     log_weight = log_weight[usable] - np.log(len(white))
     return scored_cloud(past, points[usable], expected[usable], log_weight)
 

@@ -1,0 +1,51 @@
+"""`competing_risks` as a member. It is judged on the pooled events, like all the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetcast_core.competing.likeliest import Likeliest
+from fleetcast_core.competing.setup import Setup
+from fleetcast_core.ensemble.candidates import Candidate
+from fleetcast_core.ensemble.modes import Mode
+from fleetcast_core.ensemble.scoring import Meter, Past, Scored, scored_cloud
+from fleetcast_core.model import Model
+from fleetcast_core.runner import Runner
+
+COMPETING = Candidate(
+    "competing causes", Model("competing_risks"), 0.3, "Each type has its own trend with age"
+)
+
+_OCCAM = 1.0  # for the total's extra freedom, which the types have mostly paid for
+
+
+def score_causes(power_law: Mode, past: Past, runner: Runner) -> tuple[Model, Scored]:
+    """Its evidence is the pooled power law's, plus its gain in likelihood over that."""
+    pooled, fleet = power_law.likelihood, power_law.likelihood.fleet
+    model = replace(
+        COMPETING.model, frailty=pooled.model.frailty, covariates=pooled.model.covariates
+    )
+    setup = Setup(fleet, model)
+    likeliest = Likeliest.of(setup, runner)
+    values = likeliest.values
+    shapes, alphas = values.shapes[0, values.group_of], values.alphas[0]
+
+    ages = (fleet.events.time / values.reference_age).clip(1e-9)
+    every = sum(a * shape * ages**shape for a, shape in zip(alphas, shapes, strict=True))
+    own = (alphas * shapes)[fleet.events.type] * ages ** shapes[fleet.events.type]
+    untyped = likeliest.criteria.loglik - fleet.events.count @ np.log(own / every)
+    gain = untyped - pooled(power_law.density.evaluate(power_law.point[None])[1], runner)[0]
+
+    meter = Meter(pooled, past)
+    start, end = (
+        edge * pooled.time_scale / values.reference_age
+        for edge in (meter.history.start, meter.history.end)
+    )
+    integrals = sum(
+        a * (end**shape - start**shape) for a, shape in zip(alphas, shapes, strict=True)
+    )
+    integrals *= values.boosts(setup.design.static)[0, meter.unit]
+    integrals *= meter.history.weights[0] if len(meter.history.weights) else 1
+    expected = meter.by_period(integrals, values.reported().get("frailty_variance", [0.0])[0])
+    log_weight = np.array([power_law.evidence + gain - _OCCAM])
+    return setup.model, scored_cloud(past, np.zeros((1, 0)), expected[None], log_weight)
