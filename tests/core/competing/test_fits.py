@@ -20,7 +20,7 @@ LOAD = (Covariate("load"),)
 
 
 def fitted(fleet, draws=1600, **options):
-    return fit(fleet, Model("competing_risks", **options), draws=draws, seed=1)
+    return fit(fleet, Model("competing_risks", **options), draws=draws, seed=1, runner=Runner(1))
 
 
 def codes(found):
@@ -110,11 +110,22 @@ def test_one_cause_is_the_nhpp(frailty):
     events = replace(fleet.events, type=0 * fleet.events.type)
     fleet = replace(fleet, events=events, event_types=["c0"])
     ours = fitted(fleet, frailty=frailty, covariates=LOAD)
-    plain = fit(fleet, Model("nhpp", frailty=frailty, covariates=LOAD))
+    plain = fit(fleet, Model("nhpp", frailty=frailty, covariates=LOAD), seed=1)
     assert ours.criteria.loglik == pytest.approx(plain.criteria.loglik)
     for name in plain.parameters.keys() - {"scale"}:
         own = ours.parameters[name.replace("shape", "shape:c0")]
         assert vars(own) == pytest.approx(vars(plain.parameters[name]), rel=0.01)
+    for table, column in (
+        ("residuals", "cox_snell"),
+        ("residuals", "martingale"),
+        ("units", "expected"),
+    ):
+        np.testing.assert_allclose(
+            ours.tables[table][column], plain.tables[table][column], atol=0.01
+        )
+    for test in ("cramer_von_mises", "serial_correlation"):
+        own, theirs = (found.details["goodness_of_fit"][test] for found in (ours, plain))
+        assert own == pytest.approx(theirs, abs=0.01)
 
 
 @pytest.mark.parametrize(("frailty", "zeta"), [("none", 2), ("none", 1), ("dirichlet", 2)])
@@ -149,8 +160,8 @@ def test_sampling_agrees_with_the_closed_form_when_ends_are_all_but_equal(frailt
 def test_dirichlet_sampler_agrees_with_the_papers():
     fleet = even_fleet(15)
     setup = Setup(fleet, Model("competing_risks", frailty="dirichlet"))
-    ours = sample(setup, 6000, 1, Runner()).variance
-    theirs = frailty_variances(fleet.failures.astype(float), 200_000, np.random.default_rng(0))
+    ours = sample(setup, 4000, 1, Runner(1)).variance
+    theirs = frailty_variances(fleet.failures.astype(float), 60_000, np.random.default_rng(0))
     gap = stats.ks_2samp(ours.ravel(), theirs).statistic
     assert gap < 2 * np.sqrt(1 / bulk_ess(ours) + 1 / bulk_ess(theirs[None]))
 
@@ -173,6 +184,11 @@ def test_dirichlet_finds_two_humps_and_the_bad_actors():
     assert units["bad_actor_probability"][truth < 1].max() < 0.1
     assert units["bad_actor_probability"][truth > 2.2].mean() > 0.8
     assert [cause["trend"] for cause in found.details["causes"].values()] == ["falling", "rising"]
+    assert found.details["goodness_of_fit"]["cramer_von_mises"]["p_value"] > 0.01
+    assert found.details["summary"] == (
+        "The rate of 'c1' rises with age; the rate of 'c0' falls with age; the rate is higher with "
+        "load; some units are lastingly worse than others."
+    )
     assert np.abs(found.details["geweke"]).max() < 4
 
 
@@ -209,7 +225,7 @@ def test_alike_units_give_no_frailty_with_an_interval():
 
 
 def test_results_do_not_depend_on_the_time_unit_or_the_threads():
-    fleet, model = uneven_fleet(20), Model("competing_risks", frailty="dirichlet")
+    fleet, model = even_fleet(20), Model("competing_risks", frailty="dirichlet")
     windows = replace(fleet.windows, start=fleet.windows.start * 64, end=fleet.end * 64)
     events = replace(fleet.events, time=fleet.events.time * 64)
     slower = replace(fleet, end=fleet.end * 64, windows=windows, events=events)

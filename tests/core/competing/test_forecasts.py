@@ -27,7 +27,7 @@ def small_fleet():
 def futures(fleet, model, earlier=None, uncertain=True, paths=4000, **changes):
     """Counts as [path, unit, cause, period], and the mean of the stated expectations."""
     frame = replace(Frame.over(fleet, BOUNDS, paths, 1), replicates=1, **changes)
-    source = predictor(fleet, model, Needs(10, frame.draws, uncertain, 1, Runner()), earlier).source
+    source = predictor(fleet, model, Needs(10, frame.draws, uncertain, 1, Runner(1)), earlier).source
     counts = np.zeros((paths, fleet.units, len(fleet.event_types), 2))
     by_period, by_cause = np.zeros((fleet.units, 2)), np.zeros(counts.shape[1:3])
     for part in source.simulate(frame, range(fleet.units), np.arange(frame.draws)):
@@ -95,7 +95,7 @@ def test_a_stored_fit_serves_a_fleet_with_new_units():
     load = rng.normal(size=30)
     fleet = simulate(rng, SHAPES, ALPHAS, rng.gamma(2, 0.5, 30) * np.exp(load / 2), 20, load=load)
     model = Model("competing_risks", frailty="dirichlet", covariates=(Covariate("load"),))
-    found = fit(fleet, model, draws=1600)
+    found = fit(fleet, model, draws=1600, runner=Runner(1))
     earlier, events = EarlierFit(fleet, found.draws), fleet.events
     ends, loads = np.r_[fleet.end, np.zeros(100)], np.r_[load, np.ones(100)]
     grown = fleet_of(events.unit, events.type, events.time, ends, 2, load=loads)

@@ -39,20 +39,25 @@ def fit(fleet: Fleet, model: Model, *, level: float, draws: int, seed: int, runn
         likeliest = Likeliest.of(setup, runner)
         estimates, notices = likeliest.estimates(level)
         found, values = Fit(setup.model, estimates, likeliest.criteria, notices), likeliest.values
-    frailties = None
+    frailties, density = None, []
     if model.frailty != "none":
         frailties = report.unit_frailties(
             setup, values, key_for(seed, "units"), runner.part(0.85, 1)
         )
-    details = {
-        "reference_age": values.reference_age,
-        "causes": report.cause_summaries(setup, values, found.parameters, runner.part(1, 1)),
-        "frailty_density": []
-        if frailties is None
-        else report.frailty_density(values, frailties, level),
-    }
+        density = report.frailty_density(values, frailties, level)
     units = report.unit_table(setup, values, frailties, level)
-    return found.with_more(details, {"units": units}, setup.notices)
+    means = units.get("frailty.estimate", np.ones(fleet.units))
+    count, key = found.criteria.parameter_count, key_for(seed, "goodness of fit")
+    checks, tables = report.residual_checks(setup, values, count, key)
+    p_value = checks["goodness_of_fit"].get("cramer_von_mises", {}).get("p_value")
+    details = {
+        **checks,
+        **report.curves(setup, values, found.parameters, means, level, runner.part(1, 1)),
+        "summary": report.summary(setup.names, found.parameters, p_value),
+        "reference_age": values.reference_age,
+        "frailty_density": density,
+    }
+    return found.with_more(details, {"units": units, **tables}, setup.notices)
 
 
 def criteria(fleet: Fleet, model: Model, runner: Runner) -> Criteria:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, logsumexp, ndtr
+from scipy.special import gammainc, gammaln, logsumexp, ndtr
 
 from fleetcast_core import frailty
 from fleetcast_core.arrays import Floats, Ints
@@ -27,6 +27,16 @@ class Parametric:
         """Each unit's frailty given its history, as [draw, unit]."""
         return frailty.draw(self.kind, self.spread, counts, integrals, rng)
 
+    def log_marginals(self, counts: Floats, integrals: Floats) -> Floats:
+        """log E[Zⁿ·exp(−Z·b)], as [draw, unit]."""
+        if self.spread.max() < 1e-6:
+            return -integrals
+        if self.kind == "lognormal":
+            return frailty.lognormal_evidence(self.spread, counts, integrals, 0)
+        power = 1 / self.spread[:, None]
+        moment = gammaln(power + counts) - gammaln(power) - counts * np.log(power)
+        return moment - (power + counts) * np.log1p(integrals / power)
+
     def below(self, values: Floats) -> Floats:
         """P(Z ≤ value), as [draw, value]."""
         spread = np.maximum(self.spread[:, None], 1e-7)
@@ -49,6 +59,19 @@ class Mixtures:
         used = slice(np.count_nonzero(self.weight[rows].any(axis=0)))
         return Mixtures(self.weight[rows, used], self.location[rows, used], self.sd[rows, used])
 
+    @property
+    def mean(self) -> Floats:
+        """Of the observed units, by construction."""
+        return np.ones(len(self.weight))
+
+    def averaged(self, draws: int) -> "Mixtures":
+        """The mean density of so many draws, as one mixture."""
+        some = self.take(np.arange(draws) * len(self.weight) // draws)
+        used = some.weight > 0
+        return Mixtures(
+            some.weight[used][None] / draws, some.location[used][None], some.sd[used][None]
+        )
+
     def draw(self, counts: Floats, integrals: Floats, rng: np.random.Generator) -> Floats:
         evidence = self._evidence(counts, integrals)
         running = np.exp(evidence - evidence.max(axis=1, keepdims=True)).cumsum(axis=1)
@@ -64,7 +87,6 @@ class Mixtures:
         return frailties
 
     def log_marginals(self, counts: Floats, integrals: Floats) -> Floats:
-        """log E[Zⁿ·exp(−Z·b)], as [draw, unit]."""
         return logsumexp(self._evidence(counts, integrals), axis=1)
 
     def below(self, values: Floats) -> Floats:

@@ -1,54 +1,117 @@
 """What a fit of several causes says about each cause, each unit and the frailty."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fleetcast_core.arrays import Floats
-from fleetcast_core.competing.frailties import Mixtures, Parametric
+from fleetcast_core.competing.frailties import Mixtures
+from fleetcast_core.competing.residuals import CauseGaps
 from fleetcast_core.competing.setup import Setup
 from fleetcast_core.competing.values import Values
+from fleetcast_core.diagnostics.goodness import (
+    MOST_RESIDUALS,
+    NO_GAPS,
+    TOO_MANY_GAPS,
+    Ranking,
+    goodness_of_fit,
+)
+from fleetcast_core.diagnostics.mean_curve import as_points
+from fleetcast_core.diagnostics.units import BAD_ACTOR
+from fleetcast_core.diagnostics.wording import other_clauses, sentence, side_of
 from fleetcast_core.fitting.results import Estimate
-from fleetcast_core.mcf.curve import Sample
+from fleetcast_core.mcf.curve import Curve, Sample
 from fleetcast_core.mcf.description import Options, by_type, thinned
+from fleetcast_core.notices import name_some
 from fleetcast_core.runner import Runner
 
-BAD_ACTOR = 2.0  # times the fleet's mean frailty
-_DUANE_POINTS, _ALL_DUANE_POINTS = 100, 3000
+_TRENDS = {1: "rising", 0: "unclear", -1: "falling"}
+_SLIGHT_VARIANCE = 0.02
+_CURVE_POINTS, _ALL_DUANE_POINTS = 60, 3000
+_STRETCHES = 400
 _DENSITY_POINTS = 120
 _CELLS_AT_ONCE = 50_000
 _MOST_CELLS = 2_000_000
 
 
-def cause_summaries(
-    setup: Setup, values: Values, estimates: Mapping[str, Estimate], runner: Runner
-) -> dict[str, dict[str, Any]]:
-    """Duane points set the observed MCF over age against the fitted one of an average unit."""
-    fleet, central, static = setup.fleet, values.central(), setup.design.static
-    law = central.frailty
-    level = central.boosts(static)[0, setup.causes.observed].mean()
-    level *= law.mean[0] if isinstance(law, Parametric) else 1.0
-    most = int(np.clip(_ALL_DUANE_POINTS // len(setup.names), 4, _DUANE_POINTS))
-    parts = by_type(fleet, Sample.of(fleet), Options(), runner)
-    summaries = {}
-    for cause, (name, part) in enumerate(parts.items()):
-        curve = thinned(part.curve.take(np.flatnonzero(part.curve.time > 0)), most)
-        shape = central.shapes[0, central.group_of[cause]]
-        fitted = level * central.alphas[0, cause] * (curve.time / central.reference_age) ** shape
-        points = np.array([curve.time, curve.mcf / curve.time, fitted / curve.time]).T.tolist()
-        summaries[name] = {
+def curves(
+    setup: Setup,
+    values: Values,
+    estimates: Mapping[str, Estimate],
+    frailties: Floats,
+    level: float,
+    runner: Runner,
+) -> dict[str, Any]:
+    """The observed MCF beside the fitted one, overall and as each cause's Duane points."""
+    fleet, central, sample = setup.fleet, values.central(), Sample.of(setup.fleet)
+    risk, weights = sample.risk, frailties * central.boosts(setup.design.static)[0]
+    entered, left = (
+        np.append(0, weights[own].cumsum()) for own in (risk.entry_unit, risk.exit_unit)
+    )
+    edges = np.union1d(np.linspace(0, risk.last_age, _STRETCHES), np.ravel(risk.unobserved()))
+
+    def fitted(shapes: Floats, alphas: Floats, ages: Floats) -> Floats:
+        """The MCF's sum, with what the units at risk were expected to have in place of events."""
+        cuts = np.union1d(edges, ages)
+        middle = (cuts[1:] + cuts[:-1]) / 2
+        weight = entered[risk.entry.searchsorted(middle)] - left[risk.exit.searchsorted(middle)]
+        rise = np.diff((cuts[:, None] / central.reference_age) ** shapes @ alphas)
+        total = np.append(0, np.cumsum(rise * weight / np.maximum(risk.size_at(middle), 1)))
+        return total[cuts.searchsorted(ages)]
+
+    def shown(curve: Curve, most: int) -> Curve:
+        return thinned(curve.take(np.flatnonzero(curve.time > 0)), most)
+
+    most = int(np.clip(_ALL_DUANE_POINTS // len(setup.names), 4, _CURVE_POINTS))
+    causes = {}
+    for cause, (name, part) in enumerate(by_type(fleet, sample, Options(), runner).items()):
+        own = shown(part.curve, most)
+        mean = fitted(
+            central.shapes[:, central.group_of[cause]], central.alphas[:, cause], own.time
+        )
+        causes[name] = {
             "events": part.events,
             "pooled": bool(setup.pooling.pooled[cause]),
-            "trend": _trend(estimates[f"shape:{name}"]),
-            "duane": [dict(zip(("time", "observed", "fitted"), p, strict=True)) for p in points],
+            "trend": _TRENDS[side_of(estimates[f"shape:{name}"], 1)],
+            "duane": _duane(own, mean),
         }
-    return summaries
+    whole = shown(sample.curve(), _CURVE_POINTS)
+    mean = fitted(central.shapes[0], central.group_alphas[0], whole.time)
+    lower, upper = whole.log_interval(level)
+    mcf = as_points(time=whole.time, observed=whole.mcf, lower=lower, upper=upper, fitted=mean)
+    return {"causes": causes, "mcf": mcf, "duane": _duane(whole, mean)}
 
 
-def _trend(shape: Estimate) -> str:
-    lower, upper = shape.lower or shape.estimate or 1, shape.upper or shape.estimate or 1
-    return "rising" if lower > 1 else "falling" if upper < 1 else "unclear"
+def _duane(curve: Curve, fitted: Floats) -> list[dict[str, Any]]:
+    return as_points(time=curve.time, observed=curve.mcf / curve.time, fitted=fitted / curve.time)
+
+
+def summary(names: Sequence[str], estimates: Mapping[str, Estimate], p_value: float | None) -> str:
+    clauses = []
+    for side, verb in ((1, "rises"), (-1, "falls")):
+        if own := [name for name in names if side_of(estimates[f"shape:{name}"], 1) == side]:
+            clauses.append(f"the rate of {name_some(own, 3)} {verb} with age")
+    clauses = clauses or ["no cause clearly rises or falls with age"]
+    # A mixture's variance is never exactly 0, so only a material one is worth a word.
+    variance = estimates.get("frailty_variance")
+    slight = variance and variance.lower and variance.lower < _SLIGHT_VARIANCE
+    others = {**estimates, "frailty_variance": Estimate(0.0)} if slight else estimates
+    return sentence([*clauses, *other_clauses(others)], p_value)
+
+
+def residual_checks(
+    setup: Setup, values: Values, parameter_count: int, seed: int
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Fields of the result, and the table of residuals where there can be one."""
+    if len(setup.causes.inspections.count):
+        return {"goodness_of_fit": {"method": NO_GAPS}}, {}
+    if setup.causes.counts.sum() > MOST_RESIDUALS:
+        return {"goodness_of_fit": {"method": TOO_MANY_GAPS}}, {}
+    gaps = CauseGaps(setup, values, parameter_count)
+    ranking = Ranking.of(gaps)
+    found = {"goodness_of_fit": goodness_of_fit(gaps, ranking, seed), "cox_snell": ranking.plot()}
+    return found, {"residuals": gaps.table()}
 
 
 def unit_frailties(setup: Setup, values: Values, seed: int, runner: Runner) -> Floats:
@@ -74,7 +137,7 @@ def unit_table(
     setup: Setup, values: Values, frailties: Floats | None, level: float
 ) -> dict[str, Any]:
     counts, central = setup.causes.unit_counts, values.central()
-    expected = central.integrals(setup.causes, setup.design.static)[0]
+    expected = central.integrals(setup.causes, setup.design.static)[0] * central.frailty.mean[0]
     table = {
         "unit": list(setup.fleet.unit_ids),
         "events": counts.astype(np.int64),
@@ -107,6 +170,4 @@ def frailty_density(values: Values, frailties: Floats, level: float) -> list[dic
         columns["lower"], columns["upper"] = np.quantile(
             heights, [0.5 - level / 2, 0.5 + level / 2], axis=0
         )
-    return [
-        dict(zip(columns, row, strict=True)) for row in np.array([*columns.values()]).T.tolist()
-    ]
+    return as_points(**columns)

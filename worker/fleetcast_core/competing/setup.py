@@ -65,6 +65,10 @@ class Setup:
         shares = len(self.names) - len(self.searched.counts)
         return shares + self.is_closed * len(self.pooling.power)
 
+    @property
+    def has_fixed_frailty(self) -> bool:
+        return not self.model.fixed.keys().isdisjoint(("frailty_variance", "frailty_sd"))
+
     def fixed(self, kind: str) -> Floats:
         """Each cause's fixed `shape` or `alpha`, or NaN."""
         return np.array([self.model.fixed.get(f"{kind}:{name}", np.nan) for name in self.names])
@@ -140,8 +144,7 @@ class Setup:
             raise Unsuitable(
                 "These units have no events to fit. Check `events` and `where`.", "events"
             )
-        held = model.fixed.keys() & {"frailty_variance", "frailty_sd"}
-        if model.frailty != "none" and len(self.causes.observed) < 2 and not held:
+        if model.frailty != "none" and len(self.causes.observed) < 2 and not self.has_fixed_frailty:
             raise Unsuitable(
                 "Frailty is how units differ from each other, and there is only one. Set "
                 "`frailty` to `none`.",

@@ -7,19 +7,39 @@ bootstrap).
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
 
-from fleetcast_core.arrays import Floats, Ints
-from fleetcast_core.diagnostics.residuals import Gaps
+from fleetcast_core.arrays import Bools, Floats, Ints
 
+MOST_RESIDUALS = 10_000_000
+NO_GAPS = "Not tested: counts between inspections do not show the gaps."
+TOO_MANY_GAPS = f"Not tested: there are more than {MOST_RESIDUALS:,} events."
 REPLICATES = 1999
 _MOST_FAILURES = 4000  # in the bootstrap, whose law hardly depends on their number
 _MOST_POINTS = 48  # at which a replicate is evaluated
 _PLOT_POINTS = 100
 _SPARE_FAILURES = 6  # beyond the number of parameters
+
+
+class Residuals(Protocol):
+    """What the tests need of a model's gaps; see `residuals.Gaps`."""
+
+    @property
+    def residuals(self) -> Floats: ...
+
+    @property
+    def censored(self) -> Bools: ...
+
+    @property
+    def earlier(self) -> Ints: ...
+
+    @property
+    def parameter_count(self) -> int: ...
+
+    def scores(self, gaps: Ints) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -31,7 +51,7 @@ class Ranking:
     at_risk: Ints  # gaps of either kind that lasted as long
 
     @classmethod
-    def of(cls, gaps: Gaps) -> "Ranking":
+    def of(cls, gaps: Residuals) -> "Ranking":
         failed = np.flatnonzero(~gaps.censored)
         failed = failed[np.argsort(gaps.residuals[failed])]
         residuals, still_open = gaps.residuals[failed], np.sort(gaps.residuals[gaps.censored])
@@ -56,8 +76,8 @@ class Ranking:
         ]
 
 
-def goodness_of_fit(gaps: Gaps, ranking: Ranking, seed: int) -> dict[str, Any]:
-    failures, needed = len(ranking.gaps), len(gaps.likelihood.space.free) + _SPARE_FAILURES
+def goodness_of_fit(gaps: Residuals, ranking: Ranking, seed: int) -> dict[str, Any]:
+    failures, needed = len(ranking.gaps), gaps.parameter_count + _SPARE_FAILURES
     if failures < needed:
         return {"method": f"Not tested: this model needs {needed} failures for that."}
     chosen = _evenly(failures, min(failures, _MOST_FAILURES))
@@ -105,7 +125,9 @@ def _replicates(
     return rng.standard_normal((REPLICATES, len(points))) ** 2 @ spectrum
 
 
-def _serial_correlation(gaps: Gaps, chosen: Ints, explained: Floats) -> dict[str, float] | None:
+def _serial_correlation(
+    gaps: Residuals, chosen: Ints, explained: Floats
+) -> dict[str, float] | None:
     """Each gap's shortfall of failures, weighted by where the gap before it ranks in its law."""
     follows, failed = gaps.earlier > 0, ~gaps.censored
     if (follows & failed).sum() < _SPARE_FAILURES:

@@ -29,8 +29,8 @@ def mean_curves(
     lower, upper = observed.log_interval(level)
     time, mcf = observed.time, observed.mcf
     return {
-        "mcf": _points(time=time, observed=mcf, lower=lower, upper=upper, fitted=fitted),
-        "duane": _points(time=time, observed=mcf / time, fitted=fitted / time),
+        "mcf": as_points(time=time, observed=mcf, lower=lower, upper=upper, fitted=fitted),
+        "duane": as_points(time=time, observed=mcf / time, fitted=fitted / time),
     }
 
 
@@ -69,7 +69,7 @@ def fitted_mcf(
     return np.cumsum(expected * widths / fine.time_scale / np.maximum(exposure, 1e-300))
 
 
-def _points(**columns: Floats) -> list[dict[str, Any]]:
+def as_points(**columns: Floats) -> list[dict[str, Any]]:
     table = np.array(list(columns.values())).T
     cells = np.where(np.isfinite(table), table, np.array(None))
     return [dict(zip(columns, point, strict=True)) for point in cells.tolist()]

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from fleetcast_core.arrays import Floats
-from fleetcast_core.diagnostics.goodness import Ranking, goodness_of_fit
+from fleetcast_core.diagnostics.goodness import (
+    MOST_RESIDUALS,
+    NO_GAPS,
+    TOO_MANY_GAPS,
+    Ranking,
+    goodness_of_fit,
+)
 from fleetcast_core.diagnostics.mean_curve import mean_curves
 from fleetcast_core.diagnostics.residuals import Gaps
 from fleetcast_core.diagnostics.units import unit_table
@@ -14,8 +20,6 @@ from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.results import Fit
 from fleetcast_core.runner import Runner
 from fleetcast_core.streams import key_for
-
-_MOST_RESIDUALS = 10_000_000
 
 
 def with_diagnostics(
@@ -42,9 +46,9 @@ def with_diagnostics(
 
 def _untestable(likelihood: Likelihood) -> dict[str, Any] | None:
     if len(likelihood.history.inspections):
-        return {"method": "Not tested: counts between inspections do not show the gaps."}
-    if likelihood.events > _MOST_RESIDUALS:
-        return {"method": f"Not tested: there are more than {_MOST_RESIDUALS:,} events."}
+        return {"method": NO_GAPS}
+    if likelihood.events > MOST_RESIDUALS:
+        return {"method": TOO_MANY_GAPS}
     return None
 
 

@@ -34,6 +34,10 @@ class Gaps:
         offsets = offsets_from_sizes(past.events.astype(np.int64) + 1)
         return cls(likelihood, row, offsets, np.repeat(np.arange(len(closes)), closes))
 
+    @property
+    def parameter_count(self) -> int:
+        return len(self.likelihood.space.free)
+
     @cached_property
     def unit(self) -> Ints:
         return owners_of(self.offsets)

@@ -13,14 +13,16 @@ _POOR_FIT = 0.01
 
 def summary(model: Model, found: Estimates, p_value: float | None = None) -> str:
     """`p_value` is that of the test of fit, if there was one."""
-    clauses = [_ageing(model, found), *_repair(model, found), *_others(found)]
-    if p_value is not None and p_value < _POOR_FIT:
-        clauses.append("but the gaps between failures do not follow this model, so compare others")
-    sentence = "; ".join(clauses)
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    return sentence([_ageing(model, found), *_repair(model, found), *other_clauses(found)], p_value)
 
 
-def _side(figure: Estimate | None, neutral: float) -> int:
+def sentence(clauses: list[str], p_value: float | None) -> str:
+    doubt = "but the gaps between failures do not follow this model, so compare others"
+    text = "; ".join([*clauses, doubt] if p_value is not None and p_value < _POOR_FIT else clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def side_of(figure: Estimate | None, neutral: float) -> int:
     """1 if clearly above `neutral`, −1 if clearly below. Without an interval, the value decides."""
     if figure is None or figure.estimate is None:
         return 0
@@ -42,7 +44,7 @@ def _ageing(model: Model, found: Estimates) -> str:
         age = "the time since the last repair"
     elif model.family in _SMOOTHING:
         age = "the age of the parts"
-    early, late = _side(found.get("shape"), 1), _side(found.get("slope"), 0)
+    early, late = side_of(found.get("shape"), 1), side_of(found.get("slope"), 0)
     if early * late < 0:
         course = "falls at first and then rises" if late > 0 else "rises at first and then falls"
         return f"the failure rate {course} with {age}"
@@ -83,7 +85,7 @@ def _repair(model: Model, found: Estimates) -> list[str]:
 
 
 def _geometric(ratio: Estimate) -> str:
-    if not (side := _side(ratio, 1)) or not ratio.estimate:
+    if not (side := side_of(ratio, 1)) or not ratio.estimate:
         return "successive gaps between failures do not clearly shrink or grow"
     change = "shorter" if side > 0 else "longer"
     percent = _number(100 * abs(1 / ratio.estimate - 1))
@@ -99,7 +101,7 @@ def _renewals(model: Model, found: Estimates) -> list[str]:
         -1: "is followed by a spell of higher risk",
     }
     return [
-        f"{action} {effects[_side(found[name], 1)]}"
+        f"{action} {effects[side_of(found[name], 1)]}"
         for name, action in (
             ("renewal_shape", "a repair"),
             ("subsystem_shape", "replacing the subsystem"),
@@ -123,9 +125,9 @@ def _restores(action: str, share: Estimate, what: str) -> str:
     return f"{action} removes about {share.estimate:.0%} ({plausible}) of the {what}"
 
 
-def _others(found: Estimates) -> list[str]:
+def other_clauses(found: Estimates) -> list[str]:
     clauses = []
-    effects = {name[5:]: _side(one, 0) for name, one in found.items() if name.startswith("coef:")}
+    effects = {name[5:]: side_of(one, 0) for name, one in found.items() if name.startswith("coef:")}
     for side, word in ((1, "higher"), (-1, "lower")):
         if names := [name for name, own in effects.items() if own == side]:
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
@@ -135,7 +137,7 @@ def _others(found: Estimates) -> list[str]:
     if spread := found.get("frailty_variance") or found.get("frailty_sd"):
         clauses.append(
             "some units are lastingly worse than others"
-            if _side(spread, 1e-6) > 0
+            if side_of(spread, 1e-6) > 0
             else "the units differ no more than chance explains"
         )
     return clauses

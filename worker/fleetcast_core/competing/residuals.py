@@ -1,0 +1,118 @@
+"""Cox–Snell residuals of all causes together, with frailty averaged out given each unit's past."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fleetcast_core import ragged
+from fleetcast_core.arrays import Floats, Ints, offsets_from_sizes, owners_of
+from fleetcast_core.competing.frailties import Mixtures, Parametric
+from fleetcast_core.competing.setup import Setup
+from fleetcast_core.competing.values import Values
+from fleetcast_core.fitting.ties import usable_failures
+
+_NUDGE = 1e-4
+_GAPS_AT_ONCE = 2000
+_MIXTURE_CELLS = 100_000
+_MOST_SCORED_GROUPS = 20
+
+
+class CauseGaps:
+    """Each unit's gaps in order: one for every failure, then one that its end cuts short."""
+
+    def __init__(self, setup: Setup, values: Values, parameter_count: int) -> None:
+        fleet, self.parameter_count = setup.fleet, parameter_count
+        self._setup, self._values = setup, values.central()
+        events = fleet.events.keep(fleet.exposure[fleet.events.unit] > 0)
+        self._offsets = offsets_from_sizes(setup.causes.unit_counts.astype(np.int64) + 1)
+        self.unit = owners_of(self._offsets)
+        self.earlier = np.arange(len(self.unit)) - self._offsets[self.unit]
+        self.censored = self.earlier == setup.causes.unit_counts[self.unit]
+        self.end, self._group = fleet.end[self.unit], np.zeros(len(self.unit), dtype=np.int64)
+        ages = usable_failures(fleet, events, apart=False)[0].time
+        self.end[~self.censored] = ages.repeat(events.count)
+        self._group[~self.censored] = values.group_of[events.type].repeat(events.count)
+        windows = fleet.windows
+        self._window = ragged.search(windows.offsets, windows.end, self._offsets, self.end, False)
+        self._window = np.minimum(self._window, windows.offsets[1:][self.unit] - 1)
+
+        self._law = self._values.frailty
+        if isinstance(self._law, Mixtures):
+            self._law = self._law.averaged(int(np.clip(_MIXTURE_CELLS // len(self.unit), 2, 40)))
+        every, central = np.arange(len(self.unit)), self._values
+        self._so_far = np.zeros(len(self.unit))
+        for shape, alpha in zip(central.shapes[0], central.group_alphas[0], strict=True):
+            self._so_far += alpha * self._exposure(shape, every)
+        before = np.where(self.earlier > 0, np.roll(self._so_far, 1), 0.0)
+        at_start, at_end = (
+            _evidence(self._law, self.earlier, own) for own in (before, self._so_far)
+        )
+        self.residuals = (at_start - at_end).clip(0)
+
+    def table(self) -> dict[str, Any]:
+        total = self.residuals.cumsum()
+        expected = total - (total - self.residuals)[self._offsets[:-1]][self.unit]
+        return {
+            "unit": np.array(self._setup.fleet.unit_ids, dtype=object)[self.unit].tolist(),
+            "start": np.where(self.earlier > 0, np.roll(self.end, 1), 0.0),
+            "end": self.end,
+            "censored": self.censored,
+            "cox_snell": self.residuals,
+            "martingale": self.earlier + ~self.censored - expected,
+        }
+
+    def scores(self, gaps: Ints) -> Floats:
+        """At the failures that end `gaps`, the slope of their own cause's log intensity."""
+        setup, values, law = self._setup, self._values, self._law
+        counts, so_far = self.earlier[gaps].astype(float), self._so_far[gaps]
+
+        def log_mean(law: Parametric | Mixtures, counts: Floats) -> Floats:
+            return _evidence(law, counts + 1, so_far) - _evidence(law, counts, so_far)
+
+        log_now = log_mean(law, counts)
+        mean, next_mean = np.exp(log_now), np.exp(log_mean(law, counts + 1.0))
+        damping = next_mean - mean  # more expected so far makes the same count a milder frailty
+        log_age = np.log(self.end[gaps] / values.reference_age)
+        fixed_shape, fixed_alpha = (
+            np.bincount(values.group_of, np.isfinite(setup.fixed(kind)))
+            for kind in ("shape", "alpha")
+        )
+        free = np.isnan(setup.fixed_coefs())
+        columns = list(setup.design.static[self.unit[gaps]][:, free].T * (1 - damping * so_far))
+        for group in np.argsort(-values.group_alphas[0])[:_MOST_SCORED_GROUPS]:
+            shape, own = values.shapes[0, group], self._group[gaps] == group
+            pull = damping * values.group_alphas[0, group]
+            exposure = self._exposure(shape, gaps)
+            slope = (self._exposure(shape * (1 + _NUDGE), gaps) - exposure) / _NUDGE
+            columns += [] if fixed_alpha[group] else [own - pull * exposure]
+            columns += [] if fixed_shape[group] else [own * (1 + shape * log_age) - pull * slope]
+        if isinstance(law, Mixtures):  # its freedom is stood in for by tilts in z, z² and log z
+            later = np.exp(log_mean(law, counts + 2.0))
+            tilt = (log_mean(law, counts + _NUDGE) - log_now) / _NUDGE
+            columns += [damping, next_mean * (later - mean), tilt]
+        elif law.spread[0] > 1e-3 and not setup.has_fixed_frailty:
+            wider = replace(law, spread=law.spread * (1 + _NUDGE))
+            columns.append((log_mean(wider, counts) - log_now) / _NUDGE)
+        return np.nan_to_num(np.reshape(columns, (len(columns), len(gaps))).T, posinf=0, neginf=0)
+
+    def _exposure(self, shape: float, gaps: Ints) -> Floats:
+        """What a cause with alpha 1 expects of the unit, while observed, up to each gap's end."""
+        windows, values = self._setup.fleet.windows, self._values
+        window, unit = self._window[gaps], self.unit[gaps]
+        opens, closes, now = (
+            (ages / values.reference_age) ** shape
+            for ages in (windows.start, windows.end, self.end[gaps])
+        )
+        closed = np.append(0, np.cumsum(closes - opens))
+        inside = np.clip(now, opens[window], closes[window]) - opens[window]
+        seen = closed[window] - closed[windows.offsets[unit]] + inside
+        watched = self._setup.fleet.exposure[unit] > 0
+        return np.where(watched, seen, 0.0) * values.boosts(self._setup.design.static)[0, unit]
+
+
+def _evidence(law: Parametric | Mixtures, counts: Floats | Ints, integrals: Floats) -> Floats:
+    pieces = [slice(first, first + _GAPS_AT_ONCE) for first in range(0, len(counts), _GAPS_AT_ONCE)]
+    return np.concatenate(
+        [law.log_marginals(counts[own].astype(float), integrals[None, own])[0] for own in pieces]
+    )
