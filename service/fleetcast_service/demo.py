@@ -13,12 +13,10 @@ import httpx
 import numpy as np
 
 FLEET = "demo"
-HORIZON = 365  # days
-PERIODS = 12
 FORECAST = {
     "fleet": FLEET,
-    "horizon": HORIZON,
-    "periods": PERIODS,
+    "horizon": 365,
+    "periods": "month",
     "quantiles": [0.25, 0.75],
     "draws": 1000,  # fewer than the default, as every start waits for it
     "seed": 1,

@@ -4,8 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
+from sqlalchemy import Row
+
 from fleetcast_service.charts import (
     backtest,
+    breakdown,
     comparison,
     fit,
     fleet,
@@ -39,10 +42,11 @@ OF_JOBS = {
     "forecasts": _named(
         forecast.fan,
         forecast.cumulative,
-        forecast.types,
-        forecast.groups,
-        forecast.units,
-        forecast.weights,
+        forecast.actuals,
+        breakdown.types,
+        breakdown.groups,
+        breakdown.units,
+        breakdown.weights,
     ),
     "backtests": _named(backtest.origins, backtest.losses, backtest.calibration),
     "spares-plans": _named(plans.stock),
@@ -67,9 +71,17 @@ def _fleet_chart(
         return OF_FLEETS[chart](FleetSubject(connection, stored, series))
 
 
-@lru_cache(maxsize=32)  # nor does a result
-def job_chart(db: Database, kind: str, job_id: str, chart: str, series: str | None = None) -> Spec:
+def job_chart(db: Database, job: Row[Any], chart: str, series: str | None = None) -> Spec:
     """Of a job that the caller is known to see. The spec is shared: do not change it."""
+    with db.glance() as connection:
+        latest = load_revision(connection, job.fleet).revision
+    return _job_chart(db, job.kind, job.id, latest, chart, series)
+
+
+@lru_cache(maxsize=32)  # nor does a result, but its actuals follow the latest revision
+def _job_chart(
+    db: Database, kind: str, job_id: str, latest: int, chart: str, series: str | None
+) -> Spec:
     with db.read() as connection:
         job = succeeded_job(connection, Caller(), kind, job_id)
         stored = load_revision(connection, job.fleet, job.revision)

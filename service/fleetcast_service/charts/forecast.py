@@ -1,10 +1,11 @@
-"""Charts of a forecast."""
+"""Charts of a forecast through time."""
 
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from fleetcast_service.analyses.forecasts.actuals import actuals_of
 from fleetcast_service.charts import drawing as draw
 from fleetcast_service.charts.drawing import Row, Spec
 from fleetcast_service.charts.history import past_counts
@@ -13,13 +14,10 @@ from fleetcast_service.charts.wording import (
     days_name,
     expected,
     figure,
-    percent,
     period_name,
-    some_of,
 )
 from fleetcast_service.intake.dates import date_of
 
-_MOST_ROWS, _FEWEST_MEMBERS = 15, 6
 _SHORTEST = {"week": 7, "month": 28, "quarter": 90}
 _BAND_COLOURS = ("#d3e6f3", "#a6cce6", "#79b3d9")
 _RECORDED, _EXPECTED = "Recorded", "Expected"
@@ -58,7 +56,9 @@ def fan(subject: JobSubject) -> Spec:
         description += " The past is counted back from each running unit's end of observation."
     if len(whole) < len(periods):
         description += " Shorter periods at either end are left out."
-    layers = _fan(subject, f"Events per {per}", outline, points, past)
+    layers = _fan(subject, f"Events per {per}", outline, points, past, _inner_tails(subject))
+    now, dashed = [{"at": _moment(subject, 0)}], {"color": draw.GREY, "strokeDash": [3, 3]}
+    layers.append(draw.layer(now, "rule", dashed, x=_time_axis(subject)))
     return draw.chart("History and forecast", description, *layers, height=300)
 
 
@@ -79,59 +79,34 @@ def cumulative(subject: JobSubject) -> Spec:
     return draw.chart(
         "Running total",
         f"Events from the start of the forecast, with a {subject.level} interval.",
-        *_fan(subject, "Cumulative events", outline, points, []),
+        *_fan(subject, "Cumulative events", outline, points, [], _inner_tails(subject)),
     )
 
 
-def types(subject: JobSubject) -> Spec:
-    return _parts(subject, subject.result["by_type"], "event type")
-
-
-def groups(subject: JobSubject) -> Spec:
-    if not subject.result["groups"]:
-        raise no_chart("This forecast has no groups. Send the request again with `group_by`.")
-    return _parts(subject, subject.result["groups"], subject.job.request["group_by"])
-
-
-def units(subject: JobSubject) -> Spec:
-    rows = [
-        {
-            **{key: unit[key] for key in ("mean", "lower", "upper")},
-            "name": unit["unit"],
-            "tip": f"{unit['unit']}: {expected(unit)}",
-        }
-        for unit in subject.greatest("units", "mean", _MOST_ROWS)
-    ]
+def actuals(subject: JobSubject) -> Spec:
+    found, began = actuals_of(subject.connection, subject.job), subject.fleet.summary.as_of
+    if not found.periods:
+        raise no_chart("No records have arrived since this forecast. Append some to the fleet.")
+    reached = (found.as_of - began).days if found.as_of and began else math.inf
+    outline = [(0.0, {"mean": 0, "lower": 0, "upper": 0, "actual": 0})]
+    outline += [(min(one.end, reached), one.cumulative.model_dump()) for one in found.periods]
+    points, recorded = (
+        [
+            {
+                "at": _moment(subject, offset),
+                "count": so_far[field],
+                "series": series,
+                "tip": f"{so_far['actual']:,} recorded; {expected(so_far)}",
+            }
+            for offset, so_far in outline
+        ]
+        for field, series in (("mean", _EXPECTED), ("actual", _RECORDED))
+    )
     return draw.chart(
-        "Units most at risk",
-        f"Expected events, with {subject.level} intervals."
-        + some_of(len(rows), subject.result["units"], "units", "the top"),
-        *draw.ranges(rows, "Unit", "Events within the horizon"),
-        height=draw.rows_high(len(rows)),
-    )
-
-
-def weights(subject: JobSubject) -> Spec:
-    members = sorted(
-        subject.result["members"] or (), key=lambda one: (-one["weight"], -one["score"])
-    )
-    if not members:
-        raise no_chart("This forecast comes from one model. The family `auto` blends several.")
-    rows = [
-        {
-            "name": one["name"],
-            "value": one["weight"],
-            "label": percent(round(one["weight"], 6)),
-            "tip": one["why"],
-        }
-        for one in members[: max(_FEWEST_MEMBERS, sum(member["weight"] > 0 for member in members))]
-    ]
-    return draw.chart(
-        "Models in the blend",
-        "A model weighs more the better it predicted this fleet's own past."
-        + some_of(len(rows), len(members), "models", "the best"),
-        *draw.bars(rows, "Model", "Share of the simulated futures"),
-        height=draw.rows_high(len(rows)),
+        "Actuals since the forecast",
+        "The running total against what was forecast for the time that units have really been "
+        "observed since.",
+        *_fan(subject, "Cumulative events", outline, points, recorded, inner=()),
     )
 
 
@@ -140,21 +115,14 @@ def _fan(
     title: str,
     outline: Sequence[tuple[float, Mapping[str, Any]]],
     points: Sequence[Row],
-    past: Sequence[Row],
+    recorded: Sequence[Row],
+    inner: Sequence[float],
 ) -> list[Spec]:
     """`outline` holds an offset and a quantity for each corner of the bands."""
-    level = subject.job.request["level"]
-    asked = {round(one, 9) for one in subject.job.request["quantiles"]}
-    inner = sorted(
-        q for q in asked if (1 - level) / 2 + 1e-9 < q < 0.5 and round(1 - q, 9) in asked
-    )
-    tails = {
-        f"{subject.level} interval": None,
-        **{f"{1 - 2 * q:.0%} interval": q for q in inner[:2]},
-    }
-    series = {_RECORDED: draw.INK} if past else {}
+    tails = {f"{subject.level} interval": None, **{f"{1 - 2 * q:.0%} interval": q for q in inner}}
+    series = {_RECORDED: draw.INK} if recorded else {}
     series |= {_EXPECTED: draw.BLUE, **dict(zip(tails, _BAND_COLOURS, strict=False))}
-    shared = {"x": _time_axis(subject, bool(past)), "color": draw.colours(series)}
+    shared = {"x": _time_axis(subject), "color": draw.colours(series)}
 
     layers = []
     for name, tail in tails.items():
@@ -165,16 +133,20 @@ def _fan(
         band = {"y": draw.number("lower", title), "y2": draw.to("upper")}
         layers.append(draw.layer(rows, "area", {"opacity": 1}, **shared, **band))
     y = draw.number("count", title)
-    if past:
-        now = [{"at": _moment(subject, 0)}]
-        layers.append(
-            draw.layer(now, "rule", {"color": draw.GREY, "strokeDash": [3, 3]}, x=shared["x"])
-        )
-    for line, width in ((past, 1.5), (points, 2.5)):
-        dots = {"size": 30, "opacity": int(len(line) <= 60)}
-        layers.append(draw.layer(line, "line", {"strokeWidth": width}, **shared, y=y))
-        layers.append(draw.layer(line, "circle", dots, **shared, y=y))
-    return [one for one in layers if one["data"]["values"]]
+    for line, width in ((points, 2.5), (recorded, 1.5)):
+        if line:
+            dots = {"size": 30, "opacity": int(len(line) <= 60)}
+            layers.append(draw.layer(line, "line", {"strokeWidth": width}, **shared, y=y))
+            layers.append(draw.layer(line, "circle", dots, **shared, y=y))
+    return layers
+
+
+def _inner_tails(subject: JobSubject) -> list[float]:
+    """Of the pairs of requested quantiles, such as 0.25 and 0.75, that lie within the interval."""
+    asked = {round(level, 9) for level in subject.job.request["quantiles"]}
+    outer = round((1 - subject.job.request["level"]) / 2, 9)
+    paired = (tail for tail in asked if outer < tail < 0.5 and round(1 - tail, 9) in asked)
+    return sorted(paired)[: len(_BAND_COLOURS) - 1]
 
 
 def _band(quantity: Mapping[str, Any], tail: float | None) -> dict[str, float]:
@@ -184,11 +156,10 @@ def _band(quantity: Mapping[str, Any], tail: float | None) -> dict[str, float]:
     return {"lower": value.get(tail, 0), "upper": value.get(round(1 - tail, 9), 0)}
 
 
-def _time_axis(subject: JobSubject, with_past: bool) -> Spec:
+def _time_axis(subject: JobSubject) -> Spec:
     if subject.fleet.summary.dated:
         return draw.day("at")
-    which = "from the end of observation" if with_past else "ahead"
-    return draw.number("at", f"Time {which} ({subject.time_unit})", nice=False)
+    return draw.number("at", f"Time from forecast start ({subject.time_unit})", nice=False)
 
 
 def _moment(subject: JobSubject, offset: float) -> float | str:
@@ -205,21 +176,3 @@ def _past_name(subject: JobSubject, start: float, end: float) -> str:
         return f"{figure(start)} to {figure(end)}"
     first, last = math.floor(start) + 1, max(math.floor(end), math.floor(start) + 1)
     return days_name(date_of(summary.last_day + first), date_of(summary.last_day + last))
-
-
-def _parts(subject: JobSubject, parts: Mapping[str, Any], what: str) -> Spec:
-    rows = [
-        {
-            **{key: parts[name][key] for key in ("mean", "lower", "upper")},
-            "name": name,
-            "tip": f"{name}: {expected(parts[name])}",
-        }
-        for name in sorted(parts, key=lambda name: -parts[name]["mean"])[:_MOST_ROWS]
-    ]
-    return draw.chart(
-        f"Forecast by {what}",
-        f"Expected events, with {subject.level} intervals."
-        + some_of(len(rows), len(parts), "values", "the largest"),
-        *draw.ranges(rows, what[:1].upper() + what[1:], "Events within the horizon"),
-        height=draw.rows_high(len(rows)),
-    )

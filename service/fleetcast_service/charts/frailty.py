@@ -16,7 +16,7 @@ _LEAST_SPREAD = 0.01
 
 
 def frailty(subject: JobSubject) -> Spec:
-    points = subject.result["frailty_density"] or _density(subject.result)
+    points = subject.result["frailty_density"] or density_at_estimate(subject.result)
     if not points:
         raise no_chart("This fit finds no differences between units, or has no `frailty`.")
     x, title = draw.number("frailty", "Frailty (factor on a unit's rate)", nice=False), "Density"
@@ -61,8 +61,8 @@ def bad_actors(subject: JobSubject) -> Spec:
     )
 
 
-def _density(result: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """At the estimate: a gamma of mean 1, or a lognormal of median 1."""
+def density_at_estimate(result: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A gamma of mean 1, or a lognormal of median 1."""
     estimates = {name: one["estimate"] or 0 for name, one in result["parameters"].items()}
     spread = estimates.get("frailty_sd") or math.sqrt(estimates.get("frailty_variance", 0))
     if spread < _LEAST_SPREAD or result["model"]["frailty"] not in ("gamma", "lognormal"):

@@ -51,9 +51,10 @@ def _add_job_charts(router: APIRouter, kind: Kind) -> None:
         db: Db, caller: Calling, id: str, chart: Annotated[str, names], wanted: Wanted
     ) -> Response:
         with db.glance() as connection:
-            require_success(find_job(connection, caller, kind.name, id, result=False))
+            job = find_job(connection, caller, kind.name, id, result=False)
+        require_success(job)
         _require_known(chart, known)
-        return chart_reply(job_chart(db, kind.name, id, chart, wanted.series), wanted)
+        return chart_reply(job_chart(db, job, chart, wanted.series), wanted)
 
     @router.get(
         f"/v1/fleets/{{name}}/latest/{kind.name}/charts/{{chart}}",
@@ -70,7 +71,7 @@ def _add_job_charts(router: APIRouter, kind: Kind) -> None:
         with db.read() as connection:
             job = latest_job(connection, kind, name, label)
         _require_known(chart, known)
-        return chart_reply(job_chart(db, kind.name, job.id, chart, wanted.series), wanted)
+        return chart_reply(job_chart(db, job, chart, wanted.series), wanted)
 
 
 def _require_known(chart: str, known: Builders) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from fleetcast_service.charts.catalog import job_chart
 from fleetcast_service.charts.drawing import Spec
@@ -54,10 +54,8 @@ def report(db: Database, caller: Caller, job_id: str, as_images: bool) -> Respon
         units = subject.greatest("units", "mean", _MOST_ROWS)
         backtest, scores = _backtest_of(connection, caller, job)
 
-    specs = {
-        name: _chart(db, "forecasts", job.id, name) for name in ("fan", "cumulative", "weights")
-    }
-    specs["backtest"] = backtest and _chart(db, "backtests", backtest.id, "origins", scores["name"])
+    specs = {name: _chart(db, row, name) for name in ("fan", "cumulative", "weights")}
+    specs["backtest"] = backtest and _chart(db, backtest, "origins", scores["name"])
     style = "".join((STATIC / name).read_text("utf-8") for name in ("base.css", "report.css"))
     scripts = (
         [] if as_images else [(STATIC / name).read_text("utf-8") for name in (*VEGA, "report.js")]
@@ -78,7 +76,7 @@ def report(db: Database, caller: Caller, job_id: str, as_images: bool) -> Respon
         warnings=[*subject.fleet.summary.warnings, *orjson.loads(row.warnings or "[]")],
         units=units,
         most_rows=_MOST_ROWS,
-        backtest=backtest,
+        backtest=backtest and orjson.loads(backtest.request),
         scores=scores,
         charts={name: spec and _figure(spec, as_images) for name, spec in specs.items()},
         style=style,
@@ -96,7 +94,7 @@ def report(db: Database, caller: Caller, job_id: str, as_images: bool) -> Respon
 
 def _backtest_of(
     connection: Connection, caller: Caller, forecast: StoredJob
-) -> tuple[StoredJob | None, dict[str, Any]]:
+) -> tuple[Row[Any] | None, dict[str, Any]]:
     """The newest backtest of the same model on the same records, and that model's scores."""
     query = select(jobs.c.id, jobs.c.request).filter_by(
         fleet_id=forecast.fleet_id, revision=forecast.revision, kind="backtests", status="succeeded"
@@ -106,18 +104,16 @@ def _backtest_of(
         request, model = orjson.loads(text), forecast.request["model"] or forecast.result["model"]
         alike = all(request[key] == forecast.request[key] for key in ("events", "where"))
         if alike and model in request["models"]:
-            backtest = succeeded_job(connection, caller, "backtests", job_id)
-            scores = backtest.result["models"][request["models"].index(model)]
+            backtest = find_job(connection, caller, "backtests", job_id)
+            scores = orjson.loads(backtest.result)["models"][request["models"].index(model)]
             if scores["coverage"] is not None:
                 return backtest, scores
     return None, {}
 
 
-def _chart(
-    db: Database, kind: str, job_id: str, name: str, series: str | None = None
-) -> Spec | None:
+def _chart(db: Database, job: Row[Any], name: str, series: str | None = None) -> Spec | None:
     try:
-        return job_chart(db, kind, job_id, name, series)
+        return job_chart(db, job, name, series)
     except Problem as problem:
         if problem.code != "no-chart":
             raise

@@ -16,7 +16,7 @@ import {
   tenths,
   timeUnit,
 } from "../words.js";
-import { trust } from "./trust.js";
+import { actuals, trust } from "./trust.js";
 
 const UNITS_SHOWN = 12;
 const CALENDAR = [
@@ -95,6 +95,7 @@ function show(job, fleet, latest) {
       quantity("Subsystem replacements", subsystem),
       ["Units", figure(units), `${figure(total.mean / units)} events each`],
     ),
+    latest.revision > job.revision && later(() => actuals(job)),
     jobChart(job, "fan"),
     notices(job.warnings),
     pairs(

@@ -2,12 +2,13 @@
 
 import { start } from "../analysis.js";
 import { ask, path } from "../api.js";
+import { jobChart } from "../chart.js";
 import { h } from "../dom.js";
 import { earlierJobs } from "../jobs.js";
 import { fleetLink } from "../links.js";
-import { action, message } from "../states.js";
-import { card } from "../widgets.js";
-import { capital, modelName } from "../words.js";
+import { action, message, notices } from "../states.js";
+import { card, columns, tools } from "../widgets.js";
+import { capital, count, figure, interval, level, modelName, percent } from "../words.js";
 import { backtestHorizon, verdict } from "./backtest.js";
 
 export async function trust(job, fleet) {
@@ -79,5 +80,31 @@ function reasons({ result: { members } }) {
   return (
     members &&
     h("details", h("summary", "Why these weights"), h("div.stack.tight.quiet", members.map(reason)))
+  );
+}
+
+const VERDICTS = {
+  as_forecast: "That is in line with the forecast.",
+  above: "That is too many to be chance. Look for a cause, and forecast again.",
+  below: "That is too few to be chance. Check that the records are complete, and forecast again.",
+};
+
+export async function actuals(job) {
+  const call = path(["forecasts", job.id, "actuals"]);
+  const { verdict, total, warnings } = await ask(call);
+  if (verdict === "no_new_records") return null;
+  const recorded = `${count(total.actual, "event")} ${total.actual === 1 ? "has" : "have"} been recorded`;
+  const against = `, where ${figure(total.mean)} were expected (${level(job)}: ${interval(total)}). `;
+  const note = `The new records cover ${percent(total.observed_share)} of what was forecast. The chance of a count this far out is ${percent(total.tail_probability)}.`;
+  return columns(
+    card(
+      "What has happened since",
+      null,
+      h("p.lead", h("strong", recorded), against, VERDICTS[verdict]),
+      h("p.quiet", note),
+      notices(warnings),
+      tools(call),
+    ),
+    jobChart(job, "actuals"),
   );
 }
