@@ -1,0 +1,60 @@
+"""Does the search find the highest peak? Against climbs from many random starts. [HISTORIES]"""
+
+import sys
+
+import numpy as np
+
+from fleetcast_core.fitting.likelihood import Likelihood
+from fleetcast_core.fitting.maximum import maximum_of
+from fleetcast_core.fitting.newton import maximise
+from fleetcast_core.fitting.search import Surface
+from fleetcast_core.fleet import Fleet
+from fleetcast_core.notices import Unsuitable
+from fleetcast_core.runner import Runner
+from tests.support.series_systems import MODELS, series_system
+
+STARTS, NOTICEABLE, MOST_MISSED = 150, 0.01, 0.02
+RUNNER = Runner(1)
+
+
+def history(seed):
+    """By turns, a machine of several parts and one without any pattern."""
+    rng = np.random.default_rng(seed)
+    failures = (15, 30)[seed // 2 % 2]
+    if seed % 2:
+        return series_system(5, failures, rng)
+    ages = rng.exponential(size=failures + 1).cumsum()
+    return Fleet.from_histories([ages[:-1]], ages[-1:])
+
+
+def highest_of_random_climbs(likelihood, rng):
+    surface, free = Surface(likelihood, RUNNER), likelihood.space.free
+    starts = np.zeros((STARTS, len(free) + 1))
+    starts[:, :-1] = rng.uniform(*np.clip(likelihood.space.limits(), -10, 10), starts[:, 1:].shape)
+    if "memory" in likelihood.family.options:
+        starts[:, -1] = 1 + np.arange(STARTS) % likelihood.events
+    low, high = surface.limits(starts)
+    return maximise(surface, starts, low, high, give_up_below=2, tolerance=1e-4).values.max()
+
+
+def main(histories=100, *names):
+    histories, missed = int(histories), False
+    print("| Model | Refused | Missed by over 0.01 | Greatest miss |\n|---|---|---|---|")
+    for name in names or MODELS:
+        shortfalls = []
+        for seed in range(histories):
+            likelihood = Likelihood(history(seed), MODELS[name])
+            try:
+                found = maximum_of(likelihood, RUNNER).criteria.loglik
+            except Unsuitable:
+                continue
+            highest = highest_of_random_climbs(likelihood, np.random.default_rng(seed))
+            shortfalls.append(max(highest - found, 0))
+        refused, short = histories - len(shortfalls), sum(x > NOTICEABLE for x in shortfalls)
+        missed |= refused + short > MOST_MISSED * histories
+        print(f"| {name} | {refused} | {short} | {max(shortfalls):.3f} |", flush=True)
+    sys.exit("The search missed more than 2% of a model's maxima." if missed else None)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
