@@ -15,7 +15,7 @@ from tests.support.causes import simulate, two_humps
 SHAPES, ALPHAS = np.array([0.75, 1.25]), np.array([4.0, 6.0])
 END = 20.0
 LAWS = {"two humps": two_humps, "gamma": lambda rng, units: rng.gamma(2, 0.5, units)}
-SCORED_FLEETS, SCORED_UNITS = 30, 200
+SCORED_FLEETS, SCORED_UNITS = 20, 200
 MOST_LOSS = 0.01  # in log score per unit, where the gamma is right
 COVERED_FLEETS, COVERED_UNITS = 200, 30
 

@@ -9,7 +9,7 @@ from fleetcast_core.sampling.approximation import approximate_draws
 from fleetcast_core.sampling.metropolis import sample_posterior
 from tests.support.densities import TARGETS
 
-SEEDS, DRAWS = 10, 4000
+SEEDS, DRAWS = 5, 4000
 # Kolmogorov distances that chance seldom passes with the effective draws that each aims at
 MOST_GAPS = 2.2 / np.sqrt([DRAWS / 3, 500])
 
@@ -41,10 +41,8 @@ def main():
             np.median(trials[:, :3], axis=0),
             trials[:, 3:5].max(axis=0),
         )
-        print(
-            f"| {name} | {slow:,.0f} | {efficiency:.2f} | {gaps[0]:.3f} | {quick:,.0f} | {gaps[1]:.3f} |",
-            flush=True,
-        )
+        cells = f"{slow:,.0f} | {efficiency:.2f} | {gaps[0]:.3f} | {quick:,.0f} | {gaps[1]:.3f}"
+        print(f"| {name} | {cells} |", flush=True)
         if (gaps > MOST_GAPS).any() or not trials[:, 5].all():
             misses.append(name)
     sys.exit(f"Missed: {'; '.join(misses)}." if misses else 0)

@@ -7,7 +7,7 @@ from scipy import integrate, optimize, stats
 from fleetcast_core.competing.dirichlet import sample
 from fleetcast_core.competing.setup import Setup
 from fleetcast_core.estimation import fit
-from fleetcast_core.fleet import Readings
+from fleetcast_core.fleet import Fleet, Readings
 from fleetcast_core.model import Covariate, Model
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.runner import Runner
@@ -213,13 +213,21 @@ def test_rare_causes_are_pooled(ends, method, frailty, rare):
     assert alphas[1:].sum() / alphas[0] == pytest.approx(sum(rare) / 200, rel=0.15, abs=0.004)
 
 
-def test_alike_units_give_no_frailty_with_an_interval():
-    fleet = simulate(np.random.default_rng(5), [1.0], 1.0, [1], 20, totals=[6])
-    fleet = replace(type(fleet).from_histories([fleet.events.time] * 10, [20] * 10))
-    found = fitted(fleet, frailty="gamma")
-    variance = found.parameters["frailty_variance"]
-    assert (variance.estimate, variance.se, variance.lower) == (0, None, 0)
-    held = fitted(fleet, frailty="gamma", fixed={"frailty_variance": variance.upper})
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+def test_events_at_the_very_end_stop_the_shape_at_its_limit(method):
+    found = fitted(Fleet.from_histories([[5] * 4, [5] * 3], [5, 5]), method=method)
+    assert found.parameters["shape:failure"].estimate == pytest.approx(20)
+    assert "boundary" in codes(found)
+
+
+@pytest.mark.parametrize("frailty", ["gamma", "lognormal"])
+def test_alike_units_give_no_frailty_with_an_interval(frailty):
+    fleet = Fleet.from_histories([[2, 7, 9, 12, 16, 19]] * 10, [20] * 10)
+    found = fitted(fleet, frailty=frailty)
+    name = "frailty_variance" if frailty == "gamma" else "frailty_sd"
+    spread = found.parameters[name]
+    assert (spread.estimate, spread.se, spread.lower) == (0, None, 0)
+    held = fitted(fleet, frailty=frailty, fixed={name: spread.upper})
     assert found.criteria.loglik - held.criteria.loglik == pytest.approx(1.92, abs=0.02)
     assert "boundary" in codes(found)
 

@@ -102,7 +102,7 @@ def _bayesian_fit(
         replace(setup.model, method="bayes"),
         posterior.estimates(level),
         best,
-        [],
+        setup.steep_shape_notices(),
         details,
         {"draws": draws_table(named, checks.chains, len(values) // checks.chains)},
         values.as_arrays(),

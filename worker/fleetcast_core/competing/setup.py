@@ -60,6 +60,19 @@ class Setup:
             found.append(Notice("actions_ignored", message))
         return found
 
+    def steep_shape_notices(self) -> list[Notice]:
+        """For a closed posterior that had to be held in."""
+        power, rate = self.closed_shapes(bayes=True)
+        steep = np.flatnonzero((rate <= power / MOST_SHAPE)[self.pooling.group_of]).tolist()
+        if not (self.is_closed and steep):
+            return []
+        message = (
+            f"Nearly all events of {name_some([self.names[cause] for cause in steep])} are at the "
+            f"very end of observation, so the shape's mean was held at {MOST_SHAPE:g}. If they "
+            "were found at an inspection, give them a `since`."
+        )
+        return [Notice("boundary", message)]
+
     @property
     def closed_parameter_count(self) -> int:
         shares = len(self.names) - len(self.searched.counts)

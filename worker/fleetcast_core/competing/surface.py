@@ -64,7 +64,12 @@ class Surface:
                 '`"method": "bayes"`.',
                 "model",
             )
-        return climbs.points[0]
+        peak = climbs.points[0]
+        if self.has_free_spread and not self.bayes:
+            # The likelihood is so flat near no frailty that a climb stops just short of it.
+            without = np.append(peak[:-1], self.low[-1])
+            return without if self(without[None])[0] > climbs.values[0] - 1e-7 else peak
+        return peak
 
     def curvature(self, point: Floats, moving: Floats) -> Floats:
         """Minus the Hessian, among the coordinates marked as `moving`."""

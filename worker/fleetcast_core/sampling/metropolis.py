@@ -22,6 +22,7 @@ from fleetcast_core.sampling.weights import normalised, resample
 _PROPOSALS_PER_CHUNK = 512
 _WARM_UP = 16  # draws; the chains start from an importance sample of the target
 _GOOD_EFFICIENCY = 0.7
+_LEAST_BUDGETED_DRAWS = 2000  # adapting costs as much for a few draws as for many
 _MOST_REMEMBERED = 20_000
 
 
@@ -81,7 +82,9 @@ def sample_posterior(
             f"{name}-{attempt}", _jumps_per_nudge(efficiency), runner.part(done, until)
         )
         checks = found.diagnostics
-        affordable = (effort * draws - target.evaluations) // (1.3 * chains * length)
+        affordable = (effort * max(draws, _LEAST_BUDGETED_DRAWS) - target.evaluations) // (
+            1.3 * chains * length
+        )
         if checks.suffice(wanted) or affordable <= thinning:
             runner.report(1.0)
             return found
