@@ -118,8 +118,9 @@ def textbook_trial(name, seed):
     fleet, truth, unit = textbook(name, seed)
     horizons = np.multiply(HORIZONS, unit)
     futures = list(forecasts(fleet, horizons, truth, seed + 10**6))
-    found = [forecasts(fleet, horizons, model, seed) for model in (AUTO, replace(truth, fixed={}))]
-    return [list(map(scores, counts, futures)) for counts in (*found, futures)]
+    auto = [next(forecasts(fleet, [horizon], AUTO, seed)) for horizon in horizons]
+    fitted = forecasts(fleet, horizons, replace(truth, fixed={}), seed)
+    return [list(map(scores, counts, futures)) for counts in (auto, fitted, futures)]
 
 
 def unruly_trial(kind, seed):

@@ -56,7 +56,9 @@ def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
     mix = TypeMix.of(fleet, batch_size, needs)
     by_cause = bool(mix and mix.changes and batch_size < _HARDLY_BATCHES)
     by_cause &= len(fleet.event_types) <= _MOST_CAUSES and np.isnan(occasions.events.since).all()
-    standing = Standing.of(found, by_cause, not whole, needs.runner.part(0.4, 0.9))
+    standing = Standing.of(
+        found, by_cause, not whole, replace(needs, runner=needs.runner.part(0.4, 0.9))
+    )
     mixed = _mixed(standing, occasions, replace(needs, runner=needs.runner.part(0.9, 0.9)))
     return replace(
         mixed,

@@ -23,33 +23,33 @@ class Candidate:
     idea: str
 
 
-CONSTANT = Candidate("constant rate", Model("nhpp", "constant"), 0.34, "One rate at every age")
+CONSTANT = Candidate("constant rate", Model("nhpp", "constant"), 0.28, "One rate at every age")
 POWER_LAW = Candidate(
     "power law", Model("nhpp", "power_law"), 0.3, "The rate rises or falls steadily with age"
 )
 LOG_LINEAR = Candidate(
-    "log-linear trend", Model("nhpp", "log_linear"), 0.03, "The rate changes exponentially with age"
+    "log-linear trend", Model("nhpp", "log_linear"), 0.04, "The rate changes exponentially with age"
 )
 CURVED = Candidate(
     "curved trend", Model("nhpp", "weibull_log_linear"), 0.02, "The trend with age turns"
 )
 BATHTUB = Candidate(
-    "levelling trend", Model("nhpp", "bounded_bathtub"), 0.08, "The rate levels off with age"
+    "levelling trend", Model("nhpp", "bounded_bathtub"), 0.1, "The rate levels off with age"
 )
-RENEWAL = Candidate("renewal", Model("renewal"), 0.06, "Each repair makes a unit as good as new")
+RENEWAL = Candidate("renewal", Model("renewal"), 0.04, "Each repair makes a unit as good as new")
 TRP = Candidate(
-    "trend-renewal", Model("trp"), 0.05, "Failures come evenly or in bursts, around a trend"
+    "trend-renewal", Model("trp"), 0.06, "Failures come evenly or in bursts, around a trend"
 )
 REPAIRS = (
     Candidate("Kijima I", Model("kijima1"), 0.03, "A repair undoes part of the latest wear"),
     Candidate("Kijima II", Model("kijima2"), 0.03, "A repair undoes part of all wear"),
 )
 GEOMETRIC = Candidate(
-    "geometric", Model("geometric"), 0.02, "Each gap is a fixed share of the one before"
+    "geometric", Model("geometric"), 0.03, "Each gap is a fixed share of the one before"
 )
 REMEMBERING = (
     Candidate("age reduction", Model("ara"), 0.02, "The last few repairs take off some age"),
-    Candidate("intensity reduction", Model("ari"), 0.01, "The last few repairs lower the rate"),
+    Candidate("intensity reduction", Model("ari"), 0.02, "The last few repairs lower the rate"),
     Candidate("moving average", Model("mai"), 0.02, "The rate depends on the last few failures"),
 )
 MTRP = Candidate(

@@ -27,15 +27,16 @@ SWING_LIFE = 0.08
 
 # Sizes, each with its prior probability.
 _MOVES = {
-    DRIFT: {0.015: 0.01, 0.04: 0.02, 0.1: 0.03, 0.25: 0.06, 0.6: 0.08, 1.4: 0.04},
-    SHIFT: {0.1: 0.01, 0.35: 0.04, 0.9: 0.07},
-    BEND: {0.1: 0.01, 0.4: 0.02, 1.2: 0.04, 3.0: 0.04, 7.0: 0.02},
+    DRIFT: {0.015: 0.01, 0.04: 0.01, 0.1: 0.02, 0.25: 0.04, 0.6: 0.05, 1.4: 0.03},
+    SHIFT: {0.1: 0.01, 0.35: 0.03, 0.9: 0.06},
+    BEND: {0.1: 0.01, 0.4: 0.02, 1.2: 0.05, 3.0: 0.06, 7.0: 0.03},
     SWING: {0.05: 0.01, 0.18: 0.02, 0.5: 0.03},
 }
-_SHOCKS = {0.015: 0.04, 0.04: 0.06, 0.1: 0.1, 0.22: 0.1, 0.45: 0.07, 0.9: 0.03}
+_SHOCKS = {0.015: 0.03, 0.04: 0.04, 0.1: 0.06, 0.22: 0.07, 0.45: 0.05, 0.9: 0.02}
 _SEASON, _SEASON_PRIOR = 0.25, 0.3
 # How much each size moves the level over a good part of the past.
 _REACH = {DRIFT: 1.0, SHIFT: 1.0, BEND: 0.4, SWING: 1.0}
+_LONG_HORIZON, _MOST_DOUBT = 0.3, 10.0
 _FAINT_MOVE = 2.0  # standard errors of the fleet's mean rate
 _FAINT_SHOCK = 0.25  # of a period's Poisson variance
 
@@ -48,10 +49,15 @@ class Motions:
     log_prior: Floats
 
     @classmethod
-    def for_fleet(cls, periods: Periods, events: float) -> "Motions":
-        """Sizes too faint to matter beside chance alone count as none."""
+    def for_fleet(cls, periods: Periods, events: float, horizon: float) -> "Motions":
+        """Sizes too faint to matter beside chance alone count as none.
+
+        A move that is wrongly believed costs more the further it is carried, so a long horizon asks
+        for more evidence.
+        """
+        doubt = min(1 + (horizon / periods.span / _LONG_HORIZON) ** 2, _MOST_DOUBT)
         moves = [
-            (kind, size, prior)
+            (kind, size, prior / doubt)
             for kind, sizes in _MOVES.items()
             for size, prior in sizes.items()
             if size * _REACH[kind] * events**0.5 > _FAINT_MOVE or size == max(sizes)

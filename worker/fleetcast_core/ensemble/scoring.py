@@ -29,7 +29,7 @@ _WIDENING = 1.25
 _WIDEST = 1.3  # a standard deviation, on axes where 1 is a large step
 _HOPELESS = 14.0  # a motion that scores this much under the best is not tried on the whole cloud
 _SCOUTS = 4
-_FIRST_WEIGHT, _LAST_WEIGHT = 0.4, 1.6
+_FIRST_WEIGHT, _LAST_WEIGHT = 0.2, 1.8
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ class Past:
     motions: Motions
 
     @classmethod
-    def of(cls, fleet: Fleet) -> "Past":
+    def of(cls, fleet: Fleet, horizon: float) -> "Past":
         periods = Periods.of(fleet)
         counts = periods.counts(fleet)
-        return cls(periods, counts, Motions.for_fleet(periods, counts.sum()))
+        return cls(periods, counts, Motions.for_fleet(periods, counts.sum(), horizon))
 
     def follow(self, expected: Floats, points: Ints, motions: Ints) -> Track:
         count, width = self.periods.count, self.periods.width

@@ -10,9 +10,9 @@ from fleetcast_core.ensemble.candidates import POWER_LAW, Candidate, Entrant
 from fleetcast_core.ensemble.causes import COMPETING, score_causes
 from fleetcast_core.ensemble.modes import Mode
 from fleetcast_core.ensemble.scoring import Past, Scored, score
+from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
-from fleetcast_core.runner import Runner
 
 _LEAST_WEIGHT = 0.01
 
@@ -33,9 +33,9 @@ class Standing:
 
     @classmethod
     def of(
-        cls, entrants: list[Entrant], by_cause: bool, must_move: bool, runner: Runner
+        cls, entrants: list[Entrant], by_cause: bool, must_move: bool, needs: Needs
     ) -> "Standing":
-        past = Past.of(entrants[0].mode.likelihood.fleet)
+        past, runner = Past.of(entrants[0].mode.likelihood.fleet, needs.horizon), needs.runner
         contenders = []
         for done, entrant in enumerate(entrants, 1):
             candidate, mode = entrant.candidate, entrant.mode
