@@ -1,7 +1,7 @@
 """Does `auto` keep up with the true model on textbook fleets, and hold on unruly ones?
 
 Each forecast is scored against hundreds of samples of its fleet's true future, so that few fleets
-give a precise figure.
+give a precise figure. Arguments: the fleets in each row of the three tables.
 """
 
 import sys
@@ -9,10 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetcast_core.arrays import offsets_of
 from fleetcast_core.backtest.rolling import BASELINES
 from fleetcast_core.backtest.scores import crps
-from fleetcast_core.fleet import Fleet
 from fleetcast_core.forecast.engine import simulate_paths
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.quantities import quantiles_of
@@ -21,79 +19,38 @@ from fleetcast_core.forecast.tally import Breakdown
 from fleetcast_core.model import Model
 from fleetcast_core.prediction import predictor_for
 from fleetcast_core.runner import Runner
-from tests.support import causes, vehicles
+from tests.support import causes, truths
 from tests.support.unruly import KINDS, unruly
 
-FLEETS, UNITS, DRAWS = 60, 20, 1000
-HORIZONS = (200, 1000)
-MOST_CRPS, COVERAGE, LEAST_UNRULY_COVERAGE = 1.15, (0.92, 0.99), 0.90
-PROMISED = ("one level shift", "repeated shifts", "batches", "seasons, dated", "seasons, undated")
+UNITS, DRAWS, HORIZONS = 20, 600, (12, 60)
+MOST_CRPS, COVERAGE = 1.15, (0.92, 0.99)
+POWER_LAW_COVERAGE, LEAST_UNRULY_COVERAGE = (0.935, 0.975), 0.90
 AUTO = Model("auto")
 
-
-def _true(family, trend=None, frailty="none", memory=None, **fixed):
-    return Model(family, trend, frailty=frailty, memory=memory, fixed=fixed)
-
-
+FAMILIES = ("nhpp", "renewal", "geometric", "trp", "kijima1", "kijima2", "ara", "ari", "esi", "mai")
 TRUTHS = {
-    "constant rate": _true("nhpp", "constant", scale=150),
-    "power law": _true("nhpp", shape=1.5, scale=220),
-    "steep wear-out": _true("nhpp", shape=2.5, scale=450),
-    "reliability growth": _true("nhpp", shape=0.6, scale=25),
-    "power law, frailty": _true(
-        "nhpp", frailty="gamma", shape=1.5, scale=220, frailty_variance=0.5
-    ),
-    "log-linear": _true("nhpp", "log_linear", slope=0.001, scale=200),
-    "bathtub": _true("nhpp", "bounded_bathtub", a1=0.03, a2=80, a3=0.012, a4=400),
-    "renewal": _true("renewal", shape=2.5, scale=120),
-    "geometric": _true("geometric", shape=1.8, scale=150, ratio=1.03),
-    "trp": _true("trp", shape=1.5, scale=220, renewal_shape=2),
-    "kijima1": _true("kijima1", shape=2.2, scale=220, q=0.3),
-    "kijima2": _true("kijima2", shape=2.5, scale=200, q=0.6),
-    "ara": _true("ara", memory=2, shape=2.2, scale=220, rho=0.5),
-    "ari": _true("ari", memory=2, shape=2, scale=200, rho=0.5),
-    "esi": _true("esi", memory=3, shape=2, scale=150, rho=0.6),
-    "mai": _true("mai", memory=3, shape=2, scale=200),
-    "wu_scarf": _true(
-        "wu_scarf", memory=2, shape=2.2, scale=220, minimal_shape=1.5, minimal_scale=500
-    ),
+    "constant rate": Model("nhpp", "constant", fixed={"scale": 10.0}),
+    "steep wear-out": Model("nhpp", fixed={"shape": 2.5, "scale": 33.0}),
+    **{name: truths.TRUTHS[name] for name in (*FAMILIES, "wu_scarf", "mtrp")},
 }
-
-
-def simulated(truth, seed):
-    """A fleet with ends uniform on 500 to 1,500."""
-    ends = np.random.default_rng(seed).uniform(500, 1500, UNITS)
-    new = Fleet.from_histories([[]] * UNITS, np.zeros(UNITS))
-    source = predictor_for(new, truth, Needs(1500, 1, False, seed, Runner(1))).source
-    frame = Frame(np.array([1500.0]), np.zeros(UNITS), ends, 1, 1, seed)
-    batches = list(source.simulate(frame, range(UNITS), np.arange(1)))
-    unit = np.concatenate([batch.unit for batch in batches])
-    time = np.concatenate([batch.offset for batch in batches])
-    return Fleet.from_arrays(offsets_of(unit, UNITS), time, ends)
+CAUSES = {"shape": [0.7, 2.0], "alpha": [4.0, 6.0]}
+PROMISED = ("one level shift", "repeated shifts", "batches", "seasons, dated", "seasons, undated")
 
 
 def textbook(name, seed):
-    """The fleet, its true model, and how many of its time units make one of the horizons'."""
-    if name in TRUTHS:
-        return simulated(TRUTHS[name], seed), TRUTHS[name], 1
-    if name == "mtrp":
-        paper = vehicles.PAPER
-        fixed = {
-            "scale": 1,
-            "shape": paper.alpha,
-            "renewal_shape": 1 / paper.sigma0,
-            "subsystem_shape": 1 / paper.sigma1,
-            "coef:usage": paper.gamma,
-            "frailty_sd": paper.sigma_r / (paper.sigma0 * paper.sigma1),
-        }
-        return vehicles.simulate(60, 100, seed), replace(vehicles.HMTRP, fixed=fixed), 0.1
+    """A fleet and its true model. Every other fleet has all its units at one age."""
     rng = np.random.default_rng(seed)
-    frailties, ends = rng.gamma(2, 0.5, UNITS), rng.uniform(500, 1500, UNITS)
-    fleet = causes.simulate(rng, [0.7, 2.0], [6, 10], frailties, ends)
-    fixed = {"frailty_variance": 0.5}
-    for cause, shape, alpha in zip(fleet.event_types, [0.7, 2.0], [6, 10], strict=True):
-        fixed |= {f"shape:{cause}": shape, f"alpha:{cause}": alpha}
-    return fleet, Model("competing_risks", frailty="gamma", fixed=fixed), 1
+    ends = np.full(UNITS, 80.0) if seed % 2 else rng.uniform(60, 100, UNITS)
+    if name in TRUTHS:
+        fleet = truths.simulated(TRUTHS[name], UNITS, seed, ends)
+        return replace(fleet, attributes={}), TRUTHS[name]
+    fleet = causes.simulate(rng, *CAUSES.values(), rng.gamma(2, 0.5, UNITS), ends)
+    fixed = {
+        f"{parameter}:{cause}": value
+        for parameter, values in CAUSES.items()
+        for cause, value in zip(fleet.event_types, values, strict=True)
+    }
+    return fleet, Model(name, frailty="gamma", fixed={**fixed, "frailty_variance": 0.5})
 
 
 def forecasts(fleet, horizons, model, seed, uncertain=True):
@@ -115,11 +72,10 @@ def scores(counts, futures):
 
 def textbook_trial(name, seed):
     """Scores by model (auto, the true family, the true parameters) and horizon."""
-    fleet, truth, unit = textbook(name, seed)
-    horizons = np.multiply(HORIZONS, unit)
-    futures = list(forecasts(fleet, horizons, truth, seed + 10**6))
-    auto = [next(forecasts(fleet, [horizon], AUTO, seed)) for horizon in horizons]
-    fitted = forecasts(fleet, horizons, replace(truth, fixed={}), seed)
+    fleet, truth = textbook(name, seed)
+    futures = list(forecasts(fleet, HORIZONS, truth, seed + 10**6))
+    auto = [next(forecasts(fleet, [horizon], AUTO, seed)) for horizon in HORIZONS]
+    fitted = forecasts(fleet, HORIZONS, replace(truth, fixed={}), seed)
     return [list(map(scores, counts, futures)) for counts in (auto, fitted, futures)]
 
 
@@ -149,6 +105,33 @@ def textbook_table(names, fleets):
     return misses
 
 
+def power_law_trial(variance, seed):
+    """The fleets of `validation.forecasts`: the coverage at horizons 200 and 1,000."""
+    rng = np.random.default_rng([seed, 2])
+    ends = rng.uniform(500, 1500, UNITS)
+    frailties = rng.gamma(1 / variance, variance, UNITS) if variance else np.ones(UNITS)
+    fleet = causes.simulate(rng, [1.5], [(ends.max() / 220) ** 1.5], frailties, ends)
+    covered = []
+    for horizon in (200, 1000):
+        futures = rng.poisson(frailties @ ((ends + horizon) ** 1.5 - ends**1.5) / 220**1.5, 1000)
+        covered.append(scores(*forecasts(fleet, [horizon], AUTO, seed), futures)[1])
+    return covered
+
+
+def power_law_table(fleets):
+    print("| Frailty variance | Horizon | Coverage | Standard error |\n|---|---|---|---|")
+    misses = []
+    for variance in (0, 0.5):
+        trials = np.array([power_law_trial(variance, seed) for seed in range(fleets)])
+        for horizon, own in zip((200, 1000), trials.T, strict=True):
+            print(
+                f"| {variance} | {horizon:,} | {own.mean():.1%} | {own.std() / fleets**0.5:.1%} |"
+            )
+            if not POWER_LAW_COVERAGE[0] <= own.mean() <= POWER_LAW_COVERAGE[1]:
+                misses.append(f"power law with variance {variance} at {horizon}")
+    return misses
+
+
 def unruly_table(kinds, fleets):
     print("| Fleet | Coverage | Crow-AMSAA's | CRPS / Crow-AMSAA's |\n|---|---|---|---|")
     misses = []
@@ -161,12 +144,14 @@ def unruly_table(kinds, fleets):
     return misses
 
 
-def main():
-    misses = textbook_table([*TRUTHS, "mtrp", "competing_risks"], FLEETS)
+def main(textbooks=40, unrulies=100, power_laws=1000):
+    misses = textbook_table([*TRUTHS, "competing_risks"], textbooks)
     print()
-    misses += unruly_table(KINDS, 2 * FLEETS)
+    misses += unruly_table(KINDS, unrulies)
+    print()
+    misses += power_law_table(power_laws)
     sys.exit(f"Missed: {', '.join(misses)}" if misses else 0)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -7,6 +7,7 @@ import numpy as np
 from fleetcast_core.ensemble import motions
 from fleetcast_core.ensemble.batches import Sizes
 from fleetcast_core.ensemble.candidates import CONSTANT
+from fleetcast_core.ensemble.reversion import Reversion
 from fleetcast_core.ensemble.standing import Standing
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice
@@ -40,7 +41,7 @@ def cautions(standing: Standing, horizon: float) -> list[Notice]:
     return notices
 
 
-def details(standing: Standing, sizes: Sizes | None) -> dict[str, Any]:
+def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> dict[str, Any]:
     past, weights = standing.past, standing.weights
     members: list[dict[str, Any]] = []
     every, still = np.ones(weights.shape[1], dtype=bool), past.motions.still
@@ -68,7 +69,8 @@ def details(standing: Standing, sizes: Sizes | None) -> dict[str, Any]:
         "members": sorted(members, key=lambda member: (-member["weight"], -member["score"])),
         "patterns": {
             **dict(zip(motions.NAMES, chances.clip(0, 1).tolist(), strict=True)),
-            "batch_size": float(sizes.means.mean()) if sizes else 1.0,
+            "reversion": reversion.share,
+            "batch_size": sizes.mean if sizes else 1.0,
         },
     }
 

@@ -17,8 +17,9 @@ from fleetcast_core.ensemble.batches import Batched, Sizes, occasions_of
 from fleetcast_core.ensemble.candidates import CONSTANT, Entrant, entrants, first_mode
 from fleetcast_core.ensemble.covariates import useful_covariates, with_newcomers_described
 from fleetcast_core.ensemble.level_paths import LevelPaths, Levels
-from fleetcast_core.ensemble.mixture import Member, Mixture
+from fleetcast_core.ensemble.mixture import Mixture
 from fleetcast_core.ensemble.modes import Mode
+from fleetcast_core.ensemble.reversion import Reversion
 from fleetcast_core.ensemble.standing import Standing
 from fleetcast_core.ensemble.type_mix import Typed, TypeMix
 from fleetcast_core.fleet import Fleet
@@ -31,7 +32,6 @@ from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.streams import key_for
 
-_UNITS_TO_PART = 100
 _HARDLY_BATCHES = 1.03  # events an occasion
 _MOST_CAUSES = 12
 
@@ -59,13 +59,19 @@ def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
     standing = Standing.of(
         found, by_cause, not whole, replace(needs, runner=needs.runner.part(0.4, 0.9))
     )
-    mixed = _mixed(standing, occasions, replace(needs, runner=needs.runner.part(0.9, 0.9)))
+    needs = replace(needs, runner=needs.runner.part(0.9, 0.9))
+    mixture, mixed = _mixed(standing, occasions, needs)
+    reversion = Reversion()
+    if whole:
+        counted, size = _dressed(mixture, sizes, None), sizes.mean if sizes else 1.0
+        reversion = Reversion.of(standing, counted, mixture.paths.levels, size, needs)
+        mixture = mixture.scaled(reversion.log_factors(needs.draws))
     return replace(
         mixed,
         model=replace(model, covariates=constant.mode.model.covariates),
-        source=_dressed(mixed.source, sizes, mix),
+        source=_dressed(mixture, sizes, mix),
         notices=[*mixed.notices, *account.cautions(standing, needs.horizon)],
-        details=account.details(standing, sizes),
+        details=account.details(standing, sizes, reversion),
     )
 
 
@@ -77,15 +83,11 @@ def _dressed(source: Source, sizes: Sizes | None, mix: TypeMix | None) -> Source
     return Typed(source, mix) if mix and mix.changes else source
 
 
-def _mixed(standing: Standing, fleet: Fleet, needs: Needs) -> Predictor:
+def _mixed(standing: Standing, fleet: Fleet, needs: Needs) -> tuple[Mixture, Predictor]:
     weights, past = standing.weights, standing.past
     member, motion = np.divmod(drawing.deal(weights.ravel(), needs.draws), weights.shape[1])
     levels = Levels.still(needs.draws)
-    paths, owner = LevelPaths(past.periods, levels), np.zeros(needs.draws, dtype=np.int64)
-    # Still draws are quicker on their own, which outweighs the cost of more calls in a big fleet.
-    with_paths = (motion > 0) | (np.count_nonzero(fleet.end) <= _UNITS_TO_PART)
-    members: list[Member] = []
-    notices, subsystem = [], None
+    sources, notices, subsystem = {}, [], None
     for index, contender in enumerate(standing.contenders):
         draws, mode, scored = np.flatnonzero(member == index), contender.mode, contender.scored
         if not len(draws) and not (mode and REPLACEMENT in mode.likelihood.family.actions):
@@ -106,11 +108,11 @@ def _mixed(standing: Standing, fleet: Fleet, needs: Needs) -> Predictor:
         else:
             own = competing.predictor(fleet, contender.model, needs)
         assert isinstance(own.source, FittedSource | CauseSource)
-        owner[draws] = len(members) + with_paths[draws]
-        members += [Member(own.source, None), Member(own.source, paths)]
+        sources[index] = own.source
         notices += [notice for notice in own.notices if account.concerns_the_data(notice)]
         subsystem = subsystem or own.subsystem
-    return Predictor(Model("auto"), Mixture(members, owner), [*dict.fromkeys(notices)], subsystem)
+    mixture = Mixture(sources, member, LevelPaths(past.periods, levels))
+    return mixture, Predictor(Model("auto"), mixture, [*dict.fromkeys(notices)], subsystem)
 
 
 def _rows(mode: Mode, points: Floats, draws: Ints, count: int) -> Floats:

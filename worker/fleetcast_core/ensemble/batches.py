@@ -44,6 +44,10 @@ class Sizes:
     def means(self) -> Floats:
         return self.shares @ self.values
 
+    @property
+    def mean(self) -> float:
+        return float(self.means.mean())
+
 
 def occasions_of(fleet: Fleet, needs: Needs) -> tuple[Fleet, Sizes | None]:
     """The fleet with one event for each batch, and the sizes; None where there are no batches.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from fleetcast_core import streams
-from fleetcast_core.arrays import Floats, Ints
+from fleetcast_core.arrays import Bools, Floats, Ints
 from fleetcast_core.ensemble import motions
 from fleetcast_core.ensemble.level_filter import STATE
 from fleetcast_core.ensemble.periods import YEAR, Periods
@@ -29,12 +29,17 @@ class Levels:
     root: Floats  # (draws, STATE, STATE): of its covariance
     normals: Floats  # (draws, STATE): today's state is mean + root·normals
     power: Floats  # the intensity goes as the factor on the trend to this power
+    offset: Floats  # on the log of the factor on the trend
 
     @classmethod
     def still(cls, draws: int) -> "Levels":
         shapes = (len(motions.NAMES),), (STATE,), (STATE, STATE), (STATE,)
         motion, mean, root, normals = (np.zeros((draws, *shape)) for shape in shapes)
-        return cls(motion, mean, root, normals, np.ones(draws))
+        return cls(motion, mean, root, normals, np.ones(draws), np.zeros(draws))
+
+    @cached_property
+    def moving(self) -> Bools:
+        return self.motion.any(axis=1) | (self.offset != 0)
 
     @cached_property
     def fineness(self) -> tuple[int, bool]:
@@ -87,7 +92,8 @@ class LevelPaths:
         log_factor += (unknown * (levels.normals[own, :, None] - unknown / 2)).sum(axis=1)
         if self.by_chance:
             log_factor += self._chance(levels.motion[own], frame.seed, since, cuts[0])
-        return np.exp((log_factor / levels.power[own, None]).clip(-5 * _WIDEST, _WIDEST))
+        log_factor = log_factor / levels.power[own, None] + levels.offset[own, None]
+        return np.exp(log_factor.clip(-5 * _WIDEST, _WIDEST))
 
     def _chance(self, motion: Floats, seed: int, since: Floats, width: float) -> Floats:
         key, steps = streams.key_for(seed, "level"), len(since)

@@ -1,17 +1,18 @@
 """The ensemble as one source: each draw belongs to one member, with a level still or moving."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetcast_core.arrays import Ints
+from fleetcast_core.arrays import Floats, Ints
 from fleetcast_core.competing.source import CauseSource
 from fleetcast_core.ensemble.level_paths import LevelPaths
 from fleetcast_core.forecast.fitted import FittedSource
 from fleetcast_core.forecast.outlook import Habits
 from fleetcast_core.forecast.source import Batch, Expected, Frame, Source
 
+_UNITS_TO_PART = 100
 _DRAWS_TO_METER = 600  # enough for the interval of the mean; the others repeat them
 
 
@@ -56,10 +57,21 @@ class Member:
 
 @dataclass(frozen=True)
 class Mixture:
-    members: Sequence[Member]
+    sources: Mapping[int, FittedSource | CauseSource]
     owner: Ints  # of each draw
+    paths: LevelPaths
 
     def simulate(self, frame: Frame, units: range, draws: Ints) -> Iterator[Batch | Expected]:
-        owner = self.owner[draws % len(self.owner)]
-        for index in np.unique(owner).tolist():
-            yield from self.members[index].simulate(frame, units, draws[owner == index])
+        own = draws % len(self.owner)
+        # Still draws are quicker on their own, which outweighs more calls in a big fleet.
+        moving = self.paths.levels.moving[own] | (len(frame.until) <= _UNITS_TO_PART)
+        part = 2 * self.owner[own] + moving
+        for number in np.unique(part).tolist():
+            member = Member(self.sources[number // 2], self.paths if number % 2 else None)
+            yield from member.simulate(frame, units, draws[part == number])
+
+    def scaled(self, log_factors: Floats) -> "Mixture":
+        """With each draw's rate multiplied from now on."""
+        levels = self.paths.levels
+        levels = replace(levels, offset=levels.offset + log_factors)
+        return replace(self, paths=LevelPaths(self.paths.periods, levels))

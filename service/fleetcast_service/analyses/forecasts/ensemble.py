@@ -26,6 +26,7 @@ class FleetPatterns(Schema):
     swings: float = Field(description="It has good and bad spells.")
     seasons: float = Field(description="It follows the year. Needs dates, and over a year of them.")
     shocks: float = Field(description="Single periods are good or bad for all units at once.")
+    reversion: float = Field(description="It goes part of the way back to its long-run mean.")
     batch_size: float = Field(description="The mean number of events of one unit at one time.")
 
 

@@ -1,0 +1,149 @@
+"""A hedge against a trend, or a move of the level, that does not last.
+
+No past can show that a trend will go on beyond the ages seen, and real ones often give way. So on
+some paths the rate goes part of the way back to the fleet's long-run mean. This is a restricted
+Bayes rule (Hodges and Lehmann 1952): a share w of paths from another forecast G adds w²·D(F, G) to
+the expected CRPS if the forecast F was right, D being Cramér's distance, and w is the most that
+keeps this within a set part of F's own CRPS.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetcast_core import frailty
+from fleetcast_core.arrays import Bools, Floats, Ints
+from fleetcast_core.ensemble.level_paths import Levels
+from fleetcast_core.ensemble.modes import Mode
+from fleetcast_core.ensemble.motions import SEASON, yearly_wave
+from fleetcast_core.ensemble.scoring import Past
+from fleetcast_core.ensemble.standing import Standing
+from fleetcast_core.forecast.predictor import Needs
+from fleetcast_core.forecast.source import Batch, Frame, Source
+from fleetcast_core.layout import FRAILTY
+from fleetcast_core.streams import key_for
+
+# Premiums, as parts of the CRPS.
+_FOR_A_TREND, _EVENTS_TO_HALVE_IT = 0.16, 100
+_FOR_A_MOVE, _FOR_PAST_RETURNS = 0.05, 0.6
+_MOST_SHARE = 0.6
+_FURTHEST = 2.5  # standard deviations of the forecast
+_LEAST_WAY = 0.4  # of the way back
+_FADES_AT = 0.35  # the horizon, in lengths of the past, by which the hedge is halved
+_PILOT_PATHS, _FEWEST_PILOT_PATHS, _PILOT_LANES = 400, 64, 200_000
+_NEGLIGIBLE = 0.004
+
+
+@dataclass(frozen=True)
+class Reversion:
+    share: float = 0.0  # of the draws
+    ratio: float = 1.0  # of the rate after going all the way, to the forecast's
+
+    @classmethod
+    def of(
+        cls, standing: Standing, source: Source, levels: Levels, size: float, needs: Needs
+    ) -> "Reversion":
+        """`source` gives the forecast without the hedge, in batches of this mean `size`."""
+        constant = standing.contenders[0].mode
+        assert constant is not None
+        fleet = constant.likelihood.fleet
+        running = ~fleet.retired & (fleet.exposure > 0)
+        if not (needs.uncertain and running.any()):
+            return cls()
+        # A long forecast is about the trend itself, and one within the ages seen rests on them.
+        fading = 1 / (1 + (needs.horizon / standing.past.periods.span / _FADES_AT) ** 4)
+        unseen = (1 - (fleet.end.max() - fleet.end[running]) / needs.horizon).clip(0).mean()
+        premium = _premium(standing, float(unseen), needs.horizon)
+        if fading**2 * premium < _NEGLIGIBLE:
+            return cls()
+
+        counts = _pilot(source, running, needs)
+        if not counts.std():
+            return cls()
+        wave = yearly_wave(np.array([needs.horizon / 2]), needs.horizon)[0]
+        usual = (
+            size
+            * _mean_rate(constant, running)
+            * needs.horizon
+            * np.exp(levels.mean[:, 3:] @ wave).mean()
+        )
+        low, middle, high = np.quantile(counts, [0.16, 0.5, 0.84])
+        reach = _FURTHEST * max((high - low) / 2, 0.5)
+        centre = max(float(counts.clip(0, middle + 2 * reach).mean()), 1e-3)
+        ratio = float(np.clip(usual, centre - reach, centre + reach) / centre)
+        other = counts * _factors(ratio, np.arange(len(counts)))
+        own = _mean_gap(counts, counts) / 2
+        distance = _mean_gap(counts, other) - own - _mean_gap(other, other) / 2
+        share = min(_MOST_SHARE, (premium * own / max(distance, 1e-12)) ** 0.5)
+        return cls(float(fading * share), ratio)
+
+    def log_factors(self, draws: int) -> Floats:
+        """For each draw; 0 for most."""
+        chosen = np.flatnonzero((0.5 + 3**0.5 * np.arange(draws)) % 1 < self.share)
+        logs = np.zeros(draws)
+        logs[chosen] = np.log(_factors(self.ratio, np.arange(len(chosen))))
+        return logs
+
+
+def _premium(standing: Standing, unseen: float, horizon: float) -> float:
+    """Less for a curve that many events bear out; more for a level that has come back before."""
+    past = standing.past
+    moves = standing.weights @ np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
+    returns = _past_returns(past, standing.contenders[0].scored.expected[0], horizon)
+    return max(
+        unseen * _FOR_A_TREND / (1 + past.counts.sum() / _EVENTS_TO_HALVE_IT),
+        moves.sum() ** 4 * (_FOR_A_MOVE + _FOR_PAST_RETURNS * returns**2),
+    )
+
+
+def _past_returns(past: Past, exposure: Floats, horizon: float) -> float:
+    """How much of the way from its latest rate to its mean so far the fleet went, within a horizon.
+
+    A regression over rolling origins.
+    """
+    count = past.periods.count
+    reach = int(np.clip(round(horizon / past.periods.width), 1, max(count // 4, 1)))
+    origins = np.arange(max(count // 3, reach + 1), count - reach + 1)
+    events, time = (np.append(0, own.cumsum()) for own in (past.counts, exposure))
+
+    def log_rate(start: Ints, stop: Ints) -> Floats:
+        return np.log((events[stop] - events[start] + 1) / (time[stop] - time[start] + 1))
+
+    latest = log_rate(origins - reach, origins)
+    way, went = log_rate(0 * origins, origins) - latest, log_rate(origins, origins + reach) - latest
+    return float(np.clip(way @ went / max(way @ way, 1e-12), 0, 1))
+
+
+def _factors(ratio: float, numbers: Ints) -> Floats:
+    way = _LEAST_WAY + (1 - _LEAST_WAY) * ((0.5 + 7**0.5 * numbers) % 1)
+    return (1 + way * (ratio - 1)).clip(1e-3)
+
+
+def _mean_gap(first: Floats, second: Floats) -> float:
+    return float(np.abs(first[:, None] - second).mean())
+
+
+def _mean_rate(constant: Mode, running: Bools) -> float:
+    """Of these units together, each with its covariates and frailty."""
+    likelihood, rows = constant.likelihood, constant.density.evaluate(constant.point[None])[1]
+    integral = likelihood.sums(rows).integral
+    kind = constant.model.frailty
+    own = integral * frailty.posterior_mean(kind, rows[:, FRAILTY], likelihood.counts, integral)
+    return float((own[0, running] / likelihood.fleet.exposure[running]).sum())
+
+
+def _pilot(source: Source, running: Bools, needs: Needs) -> Floats:
+    """The total on a few paths."""
+    units, key = int(np.flatnonzero(running)[-1]) + 1, key_for(needs.seed, "reversion")
+    paths = int(np.clip(10 * _PILOT_LANES // units, _FEWEST_PILOT_PATHS, _PILOT_PATHS))
+    until, draws = running * float(needs.horizon), min(paths, needs.draws)
+    frame = Frame(until.max(keepdims=True), np.zeros(len(until)), until, paths, draws, key)
+    counts, block = np.zeros(paths), _PILOT_LANES // paths
+    for first in range(0, units, block):
+        for part in source.simulate(
+            frame, range(first, min(first + block, units)), np.arange(draws)
+        ):
+            needs.runner.report()
+            assert isinstance(part, Batch)
+            counts += np.bincount(part.path, minlength=paths)
+    return counts
