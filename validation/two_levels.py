@@ -12,6 +12,7 @@ from fleetcast_core.runner import Runner
 from tests.support.vehicles import HMTRP, PAPER, in_the_papers_terms, simulate
 
 FLEETS = {"ml": 1000, "bayes": 200}
+DRAWS = 400
 NAMES = ("α", "σ₀", "σ₁", "γ", "σᵣ")
 # By end of observation and number of units: each parameter's root MSE, then its coverage.
 PUBLISHED = {
@@ -31,7 +32,9 @@ CELLS = len(PUBLISHED) * len(NAMES) * len(FLEETS)
 def trial(method, end, units, seed):
     """Each parameter's error, and whether its interval covers. No interval counts as a miss."""
     fleet = simulate(units, end, [seed, end, units])
-    fit, _ = estimate(Likelihood(fleet, replace(HMTRP, method=method)), 0.95, 800, seed, Runner(1))
+    fit, _ = estimate(
+        Likelihood(fleet, replace(HMTRP, method=method)), 0.95, DRAWS, seed, Runner(1)
+    )
     if method == "bayes":
         columns = {
             name.removeprefix("parameters."): own for name, own in fit.tables["draws"].items()

@@ -25,7 +25,7 @@ from fleetcast_core.notices import Unsuitable, name_some
 from fleetcast_core.runner import Runner
 
 _WORK_WIDTH = 1024
-_LEAST_PER_PIECE = 12_000  # curve evaluations; fewer take less time than handing them to a thread
+_LEAST_PER_PIECE = 30_000  # curve evaluations; fewer take less time than handing them to a thread
 _MOST_PER_PIECE = 4_000_000  # so that a cancellation is noticed soon
 _PIECES = 4  # not the number of threads, on which no result may depend
 _FRAILTY_COST = {"none": 0, "gamma": 0.4, "lognormal": 15}  # for a unit
