@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from sqlalchemy import Connection, Select, Table
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from fleetcast_service.intake.arrays import objects
 
@@ -92,6 +94,18 @@ def select_columns(
             for position, dtype in enumerate(dtypes):
                 parts[position].append(block[:, position].astype(dtype))
     return [np.concatenate(column) for column in parts]
+
+
+def through_index(query: Select[*tuple[Any, ...]], table: Table) -> Select[*tuple[Any, ...]]:
+    """Holds SQLite to the table's one further index. Left alone, it scans the fleet's rows."""
+    (index,) = table.indexes
+    return query.with_hint(table, f"INDEXED BY {index.name}", "sqlite")
+
+
+@compiles(Table, "sqlite")
+def _table_with_hint(table: Table, compiler: SQLCompiler, **options: Any) -> str:
+    hint = (options.get("fromhints") or {}).get(table) if options.get("asfrom") else None
+    return " ".join(filter(None, [compiler.visit_table(table, **options), hint]))
 
 
 def in_lists(values: Sequence[Any], size: int = _VALUES_IN_A_LIST) -> Iterator[Sequence[Any]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetcast_service.fleets import tables
-from fleetcast_service.fleets.bulk import in_lists
+from fleetcast_service.fleets.bulk import in_lists, through_index
 from fleetcast_service.fleets.draft import Draft
 from fleetcast_service.intake.arrays import Bools, factorize
 from fleetcast_service.intake.findings import counted, listed, quoted
@@ -45,6 +45,7 @@ def _stored_ids(draft: Draft) -> tuple[Bools, Bools]:
     query = draft.stored.revision.select(
         tables.events, "id", "unit", "time", "event", "count", "cost"
     )
+    query = through_index(query, tables.events)
     for some in in_lists(events.id[events.id.astype(bool)].tolist()):
         rows = draft.stored.connection.execute(query.where(tables.events.c.id.in_(some)))
         found |= {row[0]: tuple(row[1:]) for row in rows}

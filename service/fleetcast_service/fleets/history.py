@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, and_, or_, select
 
 from fleetcast_service.fleets import tables
-from fleetcast_service.fleets.bulk import in_lists, select_columns
+from fleetcast_service.fleets.bulk import in_lists, select_columns, through_index
 from fleetcast_service.fleets.snapshot import Role
 from fleetcast_service.fleets.units import Tally, Units
 from fleetcast_service.intake.arrays import objects
@@ -91,18 +91,23 @@ class Revision:
         query = self.select(tables.units, *_UNIT_COLUMNS).where(*conditions)
         if limit:
             query = query.order_by(tables.units.c.unit).limit(limit)
-        found = Units(*select_columns(connection, query, *_UNIT_COLUMNS.values()))
-        found.windows = objects(
-            text and list(map(tuple, orjson.loads(text))) for text in found.windows
-        )
-        found.attributes = objects(text and orjson.loads(text) for text in found.attributes)
-        return found.take(np.argsort(found.unit))
+        return _load_units(connection, query)
 
     def units_named(self, connection: Connection, names: Sequence[str]) -> Units:
+        query = through_index(self.select(tables.units, *_UNIT_COLUMNS), tables.units)
         found = Units.new([])
         for some in in_lists(names):
-            found = found.joined(self.units(connection, tables.units.c.name.in_(some)))
+            found = found.joined(
+                _load_units(connection, query.where(tables.units.c.name.in_(some)))
+            )
         return found.take(np.argsort(found.unit))
+
+
+def _load_units(connection: Connection, query: Select[*tuple[Any, ...]]) -> Units:
+    found = Units(*select_columns(connection, query, *_UNIT_COLUMNS.values()))
+    found.windows = objects(text and list(map(tuple, orjson.loads(text))) for text in found.windows)
+    found.attributes = objects(text and orjson.loads(text) for text in found.attributes)
+    return found.take(np.argsort(found.unit))
 
 
 REVISIONS = select(

@@ -3,10 +3,14 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import event, func, select
 
 from fleetcast_service.fleets import tables
-from tests.support.fleets import content_of, snapshot_of
+from fleetcast_service.fleets.uploading import Order, carry_out
+from fleetcast_service.intake.limits import IntakeLimits
+from fleetcast_service.store.database import Database
+from fleetcast_service.store.migrating import migrate
+from tests.support.fleets import body_of, content_of, snapshot_of
 
 AGES = "unit,time,event,id,depot\nA,5,pump,w1,north\nA,20,end,,\nB,30,pump,,south\n"
 DATES = "Tag;When;Cause;In service\nA;13.02.2025;pump;01.01.2025\nB;;;01.02.2025\n"
@@ -82,6 +86,31 @@ def test_a_refused_append_changes_nothing(api, aged, append, name, content, caus
     reply = append(content)
     assert (reply.status_code, cause in reply.json()["detail"]) == (422, True), reply.text
     assert api.get(f"/v1/fleets/{name}").json()["revision"] == 1
+
+
+def test_the_work_of_an_append_does_not_grow_with_the_fleet(tmp_path):
+    """Work is counted in steps of SQLite's virtual machine, which no other load disturbs."""
+
+    def rows(units, time):
+        events = "".join(f"U{n},{time},{f'w{time}-{n}' * (n % 2)}\n" for n in range(units))
+        readings = "".join(f"U{n},{time},{time}\n" for n in range(units))
+        return body_of(f"unit,time,id\n{events}", None, f"unit,time,miles\n{readings}")
+
+    database, steps = Database(f"sqlite:///{tmp_path}/fleetcast.db"), []
+
+    @event.listens_for(database.engine, "connect")
+    def count_steps(connection, _):
+        connection.set_progress_handler(lambda: steps.append(1), 100)
+
+    def work(units):
+        carry_out(database, Order(f"f{units}", rows(units, 9), IntakeLimits()))
+        steps.clear()
+        carry_out(database, Order(f"f{units}", rows(50, 5), IntakeLimits(), append=True))
+        return len(steps)
+
+    migrate(database)
+    assert work(5000) < 1.2 * work(50)
+    database.close()
 
 
 def test_an_unknown_fleet_is_not_created(append):
