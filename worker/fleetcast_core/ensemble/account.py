@@ -13,6 +13,7 @@ from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice
 
 _FEW_EVENTS, _LIKELY = 10, 0.8
+_BY_FAR, _SIZEABLE = 5.0, 0.05
 _AS_GOOD = 1.0  # a difference in log score that chance explains
 
 
@@ -83,4 +84,6 @@ def _verdict(score: float, weight: float) -> str:
     else:
         times = f"{np.exp(-score):,.0f} times" if score > -9 else "far"
         verdict = f"It found this fleet's past {times} less likely than the best did"
+    if score < -_BY_FAR and weight > _SIZEABLE:
+        return f"{verdict}, but did well on the totals of whole horizons"
     return verdict if weight else f"{verdict}, and was left out"

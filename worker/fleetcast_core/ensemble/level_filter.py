@@ -35,14 +35,25 @@ class Track(NamedTuple):
     covariance: Floats
 
 
-def follow(counts: Floats, expected: Floats, motions: Floats, wave: Floats, runs: Ints) -> Track:
-    """Each of `runs` is a pair of indexes, into the rows of `expected` and of `motions`."""
+def follow(
+    counts: Floats,
+    expected: Floats,
+    motions: Floats,
+    wave: Floats,
+    runs: Ints,
+    merged: Floats | None = None,
+) -> Track:
+    """Each of `runs` is a pair of indexes, into the rows of `expected` and of `motions`.
+
+    `merged` is the number of shocks that each count averages.
+    """
+    merged = np.ones(len(counts)) if merged is None else merged
     track = Track(
         np.zeros((len(runs), len(counts))),
         np.zeros((len(runs), STATE)),
         np.zeros((len(runs), STATE, STATE)),
     )
-    _follow(counts, np.log(expected), motions, np.ascontiguousarray(wave), runs, *track)
+    _follow(counts, np.log(expected), motions, np.ascontiguousarray(wave), runs, merged, *track)
     return track
 
 
@@ -79,6 +90,7 @@ def _follow(
     motions: Floats,
     wave: Floats,
     runs: Ints,
+    merged: Floats,
     scores: Floats,
     means: Floats,
     covariances: Floats,
@@ -112,7 +124,8 @@ def _follow(
                 cov[2, 2] += swing * (1 - swing_kept**2)
 
             loading[3], loading[4] = wave[period, 0], wave[period, 1]
-            log_mean, variance = log_expected[runs[run, 0], period], motion[SHOCK] ** 2
+            log_mean = log_expected[runs[run, 0], period]
+            variance = motion[SHOCK] ** 2 / merged[period]
             for row in range(size):
                 total = 0.0
                 for column in range(size):

@@ -15,8 +15,7 @@ from fleetcast_core import frailty
 from fleetcast_core.arrays import Bools, Floats, Ints
 from fleetcast_core.ensemble.level_paths import Levels
 from fleetcast_core.ensemble.modes import Mode
-from fleetcast_core.ensemble.motions import SEASON, yearly_wave
-from fleetcast_core.ensemble.scoring import Past
+from fleetcast_core.ensemble.motions import yearly_wave
 from fleetcast_core.ensemble.standing import Standing
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.source import Batch, Frame, Source
@@ -25,7 +24,7 @@ from fleetcast_core.streams import key_for
 
 # Premiums, as parts of the CRPS.
 _FOR_A_TREND, _EVENTS_TO_HALVE_IT = 0.16, 100
-_FOR_A_MOVE, _FOR_PAST_RETURNS = 0.05, 0.6
+_FOR_A_MOVE = 0.08
 _MOST_SHARE = 0.6
 _FURTHEST = 2.5  # standard deviations of the forecast
 _LEAST_WAY = 0.4  # of the way back
@@ -53,7 +52,7 @@ class Reversion:
         # A long forecast is about the trend itself, and one within the ages seen rests on them.
         fading = 1 / (1 + (needs.horizon / standing.past.periods.span / _FADES_AT) ** 4)
         unseen = (1 - (fleet.end.max() - fleet.end[running]) / needs.horizon).clip(0).mean()
-        premium = _premium(standing, float(unseen), needs.horizon)
+        premium = _premium(standing, float(unseen))
         if fading**2 * premium < _NEGLIGIBLE:
             return cls()
 
@@ -85,33 +84,11 @@ class Reversion:
         return logs
 
 
-def _premium(standing: Standing, unseen: float, horizon: float) -> float:
-    """Less for a curve that many events bear out; more for a level that has come back before."""
-    past = standing.past
-    moves = standing.weights @ np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
-    returns = _past_returns(past, standing.contenders[0].scored.expected[0], horizon)
-    return max(
-        unseen * _FOR_A_TREND / (1 + past.counts.sum() / _EVENTS_TO_HALVE_IT),
-        moves.sum() ** 4 * (_FOR_A_MOVE + _FOR_PAST_RETURNS * returns**2),
-    )
-
-
-def _past_returns(past: Past, exposure: Floats, horizon: float) -> float:
-    """How much of the way from its latest rate to its mean so far the fleet went, within a horizon.
-
-    A regression over rolling origins.
-    """
-    count = past.periods.count
-    reach = int(np.clip(round(horizon / past.periods.width), 1, max(count // 4, 1)))
-    origins = np.arange(max(count // 3, reach + 1), count - reach + 1)
-    events, time = (np.append(0, own.cumsum()) for own in (past.counts, exposure))
-
-    def log_rate(start: Ints, stop: Ints) -> Floats:
-        return np.log((events[stop] - events[start] + 1) / (time[stop] - time[start] + 1))
-
-    latest = log_rate(origins - reach, origins)
-    way, went = log_rate(0 * origins, origins) - latest, log_rate(origins, origins + reach) - latest
-    return float(np.clip(way @ went / max(way @ way, 1e-12), 0, 1))
+def _premium(standing: Standing, unseen: float) -> float:
+    """Less for a curve that many events bear out."""
+    events = standing.past.counts.sum()
+    for_trend = unseen * _FOR_A_TREND / (1 + events / _EVENTS_TO_HALVE_IT)
+    return max(for_trend, standing.unruly * _FOR_A_MOVE)
 
 
 def _factors(ratio: float, numbers: Ints) -> Floats:

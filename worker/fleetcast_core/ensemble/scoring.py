@@ -8,6 +8,7 @@ each period, stands in for a refit at every origin.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -46,11 +47,14 @@ class Past:
         counts = periods.counts(fleet)
         return cls(periods, counts, Motions.for_fleet(periods, counts.sum(), horizon))
 
-    def follow(self, expected: Floats, points: Ints, motions: Ints) -> Track:
+    @cached_property
+    def wave(self) -> Floats:
         count, width = self.periods.count, self.periods.width
-        wave = yearly_wave((np.arange(count) + 0.5 - count) * width, width)
+        return yearly_wave((np.arange(count) + 0.5 - count) * width, width)
+
+    def follow(self, expected: Floats, points: Ints, motions: Ints) -> Track:
         runs = np.column_stack([points, motions])
-        return follow(self.counts, expected, self.motions.table, wave, runs)
+        return follow(self.counts, expected, self.motions.table, self.wave, runs)
 
     def scores(self, expected: Floats, motions: Ints) -> Floats:
         """Shaped (points, motions, periods)."""
@@ -68,6 +72,7 @@ class Past:
 class Scored:
     points: Floats  # (points, coordinates)
     expected: Floats  # (points, periods), summing to the number of events
+    within: Floats  # (points,): log weights before any period's total is seen
     score: Floats  # (motions,)
     posterior: Floats  # (points, motions): each column sums to 1
 
@@ -83,7 +88,7 @@ def scored_cloud(past: Past, points: Floats, expected: Floats, log_weight: Float
     score = np.full(len(past.motions.table), -np.inf)
     posterior = np.zeros((len(points), len(score)))
     score[motions], posterior[:, motions] = _weighed(past, within, past.scores(expected, motions))
-    return Scored(points, expected, score, posterior)
+    return Scored(points, expected, within, score, posterior)
 
 
 def _weighed(past: Past, within: Floats, scores: Floats) -> tuple[Floats, Floats]:

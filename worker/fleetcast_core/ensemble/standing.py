@@ -4,17 +4,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fleetcast_core.arrays import Floats
-from fleetcast_core.ensemble.candidates import POWER_LAW, Candidate, Entrant
+from fleetcast_core.ensemble.candidates import CONSTANT, POWER_LAW, Candidate, Entrant
 from fleetcast_core.ensemble.causes import COMPETING, score_causes
+from fleetcast_core.ensemble.horizons import horizon_scores
 from fleetcast_core.ensemble.modes import Mode
+from fleetcast_core.ensemble.motions import SEASON
 from fleetcast_core.ensemble.scoring import Past, Scored, score
 from fleetcast_core.forecast.predictor import Needs
+from fleetcast_core.layout import MAINTENANCE, REPLACEMENT
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
 
 _LEAST_WEIGHT = 0.01
+_SURELY = 4  # a power, which leaves little of a probability that is not near 1
+_WORTH_A_LOOK = 0.1
+_BY_HORIZONS = 0.6  # of the weight, in an unruly fleet
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,7 @@ class Standing:
     past: Past
     contenders: list[Contender]
     weights: Floats  # (contenders, motions)
+    unruly: float  # near 1 only if no model fits without a level that moves
 
     @classmethod
     def of(
@@ -45,12 +53,27 @@ class Standing:
                     model, scored = score_causes(mode, past, runner.part(0, 0))
                     contenders.append(Contender(COMPETING, model, None, scored))
             runner.report(done / len(entrants))
-        log_weights = np.array(
-            [one.scored.score + np.log(one.candidate.prior) for one in contenders]
-        )
-        log_weights += past.motions.log_prior
-        if must_move:
-            log_weights[:, past.motions.still] = -np.inf
-        weights = np.exp(log_weights - log_weights.max())
-        weights[weights.sum(axis=1) < _LEAST_WEIGHT * weights.sum()] = 0.0
-        return cls(past, contenders, weights / weights.sum())
+        log_prior = np.log([[one.candidate.prior] for one in contenders]) + past.motions.log_prior
+        log_prior[:, past.motions.still & must_move] = -np.inf
+        weights = special.softmax(log_prior + [one.scored.score for one in contenders])
+        moves = np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
+        unruly = float(weights[:, moves].sum() ** _SURELY)
+        leader = contenders[weights.sum(axis=1).argmax()]
+        if unruly > _WORTH_A_LOOK and not _heeds_actions(leader):
+            scores = np.full(weights.shape, -np.inf)
+            for index, one in enumerate(contenders):
+                simple = one.candidate in (CONSTANT, POWER_LAW)
+                if simple or (one.model.family == "nhpp" and weights[index].sum() > _WORTH_A_LOOK):
+                    scores[index] = horizon_scores(past, one.scored, needs.horizon)
+            weights += unruly * _BY_HORIZONS * (special.softmax(log_prior + scores) - weights)
+        weights[weights.sum(axis=1) < _LEAST_WEIGHT] = 0.0
+        return cls(past, contenders, weights / weights.sum(), unruly)
+
+
+def _heeds_actions(contender: Contender) -> bool:
+    """Then the Poisson models, which are blind to them, are no fair alternative."""
+    if contender.mode is None:
+        return False
+    likelihood = contender.mode.likelihood
+    maintained = MAINTENANCE in likelihood.family.actions and len(likelihood.fleet.maintenance) > 0
+    return maintained or REPLACEMENT in likelihood.family.actions
