@@ -128,3 +128,10 @@ def test_chunks_from_elsewhere_give_the_same_comparison(fleet):
 
     models = [Model(covariates=COVARIATES), Model("mai")]
     assert compare(fleet, models, runner=Runner(1, share=share)) == compare(fleet, models)
+
+
+def test_a_winner_that_rests_on_a_runaway_shape_is_called_out():
+    ages = [3, 11, 12, 25, 31, 44, 46, 60, 75, 88, 98, 99, 99.5, 99.8, 100]
+    found = compare(Fleet.from_histories([ages], [100]), [Model(), Model("wu_scarf", memory=1)])
+    assert found.ranked[0].fit.model.family == "wu_scarf"
+    assert "ran to its limit" in found.summary and found.summary.endswith('"nhpp".')

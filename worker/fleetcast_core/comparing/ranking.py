@@ -1,5 +1,6 @@
 """Ranks models by an information criterion (Wu 2019, section 3, with the usual AICc)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -14,8 +15,10 @@ from fleetcast_core.fitting.results import Fit
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Notice, Unsuitable
+from fleetcast_core.parameters import shape
 from fleetcast_core.runner import Runner
 
+_MOST_SHAPE = shape("shape", 0).axis.high
 _CLOSE = 2.0  # models within this of the best are commonly held to be as good
 _ABOUT_THE_DATA = ("ties_spread", "events_at_age_zero", "readings_lifted", "readings_missing")
 
@@ -27,6 +30,16 @@ class Ranked(Fitted):
     score: float
     difference: float  # from the best score
     weight: float
+
+    @property
+    def runs_away(self) -> bool:
+        """Model II, for one, can put a spike of any height on a history's last failure."""
+        fit = self.fit
+        return any(
+            name.endswith("shape") and math.isclose(one.estimate or 0, _MOST_SHAPE, rel_tol=1e-5)
+            for name, one in fit.parameters.items()
+            if name not in fit.model.fixed
+        )
 
     @property
     def summary(self) -> str | None:
@@ -55,6 +68,10 @@ class Comparison:
             return f'Only "{best.name}" could be ranked.'
         close = [one for one in rest if one.difference < _CLOSE]
         lead = f'"{best.name}" fits best, with {best.weight:.0%} of the weight'
+        if best.runs_away:
+            sound = next((one for one in rest if not one.runs_away), None)
+            advice = f'; the best without that flaw is "{sound.name}"' if sound else ""
+            return f"{lead}, but only as a shape ran to its limit, as one can on few data{advice}."
         if not close:
             return f'{lead}, ahead of "{rest[0].name}".'
         rivals = f'"{close[0].name}"' + (f" and {len(close) - 1} more" if close[1:] else "")

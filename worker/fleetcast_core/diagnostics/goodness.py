@@ -21,6 +21,7 @@ REPLICATES = 1999
 _MOST_FAILURES = 4000  # in the bootstrap, whose law hardly depends on their number
 _MOST_POINTS = 48  # at which a replicate is evaluated
 _PLOT_POINTS = 100
+_LEAST_PAIRS = 10  # expected of successive failures; going by those seen would bias the test
 _SPARE_FAILURES = 6  # beyond the number of parameters
 
 
@@ -61,8 +62,8 @@ class Ranking:
     def cramer_von_mises(self) -> float:
         """Kaplan–Meier against the exponential law. Without censoring, the classical statistic."""
         after = np.cumprod(1 - 1 / self.at_risk)
-        middle = (np.append(1, after[:-1]) + after) / 2
-        return float(((middle - np.exp(-self.residuals)) ** 2).sum() + 1 / (12 * len(after)))
+        jumps = -np.diff(after, prepend=1)
+        return float(((after + jumps / 2 - np.exp(-self.residuals)) ** 2 + jumps**2 / 12).sum())
 
     def plot(self) -> list[dict[str, float]]:
         hazard, half = np.cumsum(1 / self.at_risk), _PLOT_POINTS // 2
@@ -130,12 +131,17 @@ def _serial_correlation(
 ) -> dict[str, float] | None:
     """Each gap's shortfall of failures, weighted by where the gap before it ranks in its law."""
     follows, failed = gaps.earlier > 0, ~gaps.censored
-    if (follows & failed).sum() < _SPARE_FAILURES:
+    if gaps.residuals[follows].sum() < _LEAST_PAIRS:
         return None
     weights = np.where(follows, 0.5 - np.exp(-np.roll(gaps.residuals, 1)), 0.0)
     unexplained = weights[chosen] - explained @ (explained.T @ weights[chosen])
     variance = (unexplained**2).mean() * failed.sum()
     if variance < 1e-12:
         return None
-    z = float(weights @ (gaps.residuals - failed) / np.sqrt(variance))
+    # Fitting pulls neighbouring residuals apart, by their entry in the hat matrix. A weight moves
+    # by a quarter as much as its residual.
+    order = np.argsort(chosen)
+    neighbours = np.diff(chosen[order]) == 1
+    bias = -(explained[order[:-1]] * explained[order[1:]])[neighbours].sum() / 4
+    z = float((weights @ (gaps.residuals - failed) - bias) / np.sqrt(variance))
     return {"statistic": z, "p_value": float(2 * special.ndtr(-abs(z)))}
