@@ -1,0 +1,129 @@
+"""`fleetcast forecast`, `spares` and `backtest`: on a stored fleet, or straight from a file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fleetcast_service.cli import flags
+
+
+def register(app: typer.Typer) -> None:
+    for command in (forecast, spares, backtest):
+        app.command(rich_help_panel=flags.CLIENT_PANEL)(command)
+
+
+def forecast(
+    source: flags.Source,
+    horizon: flags.Horizon = None,
+    periods: flags.Periods = None,
+    model: flags.Model = None,
+    group_by: flags.GroupBy = None,
+    label: flags.Label = None,
+    seed: flags.Seed = None,
+    further: flags.Further = None,
+    units: flags.Units = None,
+    readings: flags.Readings = None,
+    as_of: flags.AsOf = None,
+    roles: flags.Roles = None,
+    options: flags.Options = None,
+    url: flags.Url = None,
+    data_dir: flags.LocalData = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Forecast the events to come, and rank the units by risk."""
+    asked = {"periods": periods, "model": model, "group_by": group_by}
+    request = flags.request_of(further, horizon=horizon, label=label, seed=seed, **asked)
+    files = units, readings, as_of, roles, options
+    _analyse("forecasts", request, source, files, url, data_dir, as_json)
+
+
+def spares(
+    source: flags.Source,
+    horizon: flags.Horizon = None,
+    service_level: Annotated[
+        float | None, typer.Option(help="The chance that the stock lasts.", show_default="0.95")
+    ] = None,
+    parts: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            help="CSV: event, part, quantity, lead_time, on_hand, group.",
+        ),
+    ] = None,
+    model: flags.Model = None,
+    group_by: flags.GroupBy = None,
+    label: flags.Label = None,
+    seed: flags.Seed = None,
+    further: flags.Further = None,
+    units: flags.Units = None,
+    readings: flags.Readings = None,
+    as_of: flags.AsOf = None,
+    roles: flags.Roles = None,
+    options: flags.Options = None,
+    url: flags.Url = None,
+    data_dir: flags.LocalData = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Find the stock of each part that meets a service level, and what to order."""
+    from fleetcast_service.cli.connecting import reporting_errors
+    from fleetcast_service.client.parts import read_parts
+
+    with reporting_errors():
+        asked = {"parts": parts and read_parts(parts), "service_level": service_level}
+    request = flags.request_of(
+        further, horizon=horizon, model=model, group_by=group_by, label=label, seed=seed, **asked
+    )
+    files = units, readings, as_of, roles, options
+    _analyse("spares-plans", request, source, files, url, data_dir, as_json)
+
+
+def backtest(
+    source: flags.Source,
+    horizon: flags.Horizon = None,
+    origins: Annotated[int | None, typer.Option(help="How many past forecasts to make.")] = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", help="A family, or JSON. May be repeated.", show_default="auto"),
+    ] = None,
+    label: flags.Label = None,
+    seed: flags.Seed = None,
+    further: flags.Further = None,
+    units: flags.Units = None,
+    readings: flags.Readings = None,
+    as_of: flags.AsOf = None,
+    roles: flags.Roles = None,
+    options: flags.Options = None,
+    url: flags.Url = None,
+    data_dir: flags.LocalData = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """See how forecasts would have done in the fleet's own past."""
+    asked = {"origins": origins, "models": [flags.model_of(one) for one in models or ()] or None}
+    request = flags.request_of(further, horizon=horizon, label=label, seed=seed, **asked)
+    files = units, readings, as_of, roles, options
+    _analyse("backtests", request, source, files, url, data_dir, as_json)
+
+
+def _analyse(
+    kind: str,
+    request: dict[str, Any],
+    source: str,
+    files: tuple[Any, ...],
+    url: str | None,
+    data_dir: Path | None,
+    as_json: bool,
+) -> None:
+    from fleetcast_service.cli import showing
+    from fleetcast_service.cli.connecting import file_named, fleet_at_hand, reporting_errors
+    from fleetcast_service.cli.results import show_job
+
+    if "horizon" not in request:
+        raise typer.BadParameter("Say how far ahead, as in --horizon 365.", param_hint="--horizon")
+    with reporting_errors():
+        records = flags.records_of(file_named(source), *files)
+        with fleet_at_hand(source, records, url, data_dir) as (connection, fleet):
+            with showing.progress() as watch:
+                job = connection.run(kind, {**request, "fleet": fleet}, watch)
+            show_job(connection, job, as_json)

@@ -1,0 +1,52 @@
+"""`fleetcast jobs`"""
+
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from fleetcast_service.cli import flags
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=flags.CLIENT_PANEL)(jobs)
+
+
+def jobs(
+    id: Annotated[str | None, typer.Argument(help="One job, to wait for and show.")] = None,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Stop that job instead.")] = False,
+    fleet: Annotated[str | None, typer.Option(help="Only those of this fleet.")] = None,
+    kind: Annotated[str | None, typer.Option(help="Such as forecasts.")] = None,
+    status: Annotated[str | None, typer.Option(help="Such as running or failed.")] = None,
+    label: Annotated[str | None, typer.Option(help="Only those with this label.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="The most to list.")] = 20,
+    url: flags.Url = None,
+    data_dir: flags.LocalData = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """List jobs, newest first, or show or cancel one."""
+    from fleetcast_service.cli import showing
+    from fleetcast_service.cli.connecting import connected, reporting_errors
+    from fleetcast_service.cli.results import show_job
+    from fleetcast_service.client import tables
+    from fleetcast_service.client.connection import segment, succeeded
+
+    if cancel and not id:
+        raise typer.BadParameter("Name the job: fleetcast jobs ID --cancel", param_hint="--cancel")
+    with reporting_errors(), connected(url, data_dir) as connection:
+        if not id:
+            listed = connection.items(
+                "/v1/jobs", fleet=fleet, kind=kind, status=status, label=label
+            )
+            found = list(islice(listed, limit))
+        elif cancel:
+            found = [connection.send("POST", f"/v1/jobs/{segment(id)}/cancel").json()]
+        else:
+            with showing.progress() as watch:
+                job = connection.ended(connection.get(f"/v1/jobs/{segment(id)}"), watch)
+            show_job(connection, succeeded(job), as_json)
+            return
+    if as_json:
+        showing.show_json(found[0] if id else found)
+    else:
+        showing.show([tables.of_jobs(found) if found else "There are no such jobs."])

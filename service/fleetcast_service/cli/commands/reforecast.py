@@ -1,0 +1,92 @@
+"""`fleetcast reforecast`"""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetcast_service.cli import flags
+
+EXIT_CODES = {"fine": 0, "failed": 1, "drifted": 3}  # 2 is a mistake in the flags
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=flags.CLIENT_PANEL)(reforecast)
+
+
+def reforecast(
+    fleet: flags.FleetName,
+    events: flags.Events = None,
+    horizon: Annotated[
+        float | None, typer.Option(help="Without it, the last forecast's request is repeated.")
+    ] = None,
+    periods: flags.Periods = None,
+    model: flags.Model = None,
+    group_by: flags.GroupBy = None,
+    label: Annotated[
+        str | None, typer.Option(help="Keeps this series apart from other forecasts.")
+    ] = None,
+    seed: flags.Seed = None,
+    further: flags.Further = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="The files hold the whole history, not just the new.")
+    ] = False,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            min=1e-6,
+            max=0.5,
+            help="The tail probability that counts as drift.",
+            show_default="0.002",
+        ),
+    ] = None,
+    output: Annotated[
+        Path,
+        typer.Option(file_okay=False, help="The folder for reforecast.json and reforecast.md."),
+    ] = Path(),
+    units: flags.Units = None,
+    readings: flags.Readings = None,
+    as_of: flags.AsOf = None,
+    roles: flags.Roles = None,
+    options: flags.Options = None,
+    url: flags.Url = None,
+    data_dir: flags.LocalData = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Append new records, check the last forecast against them, and forecast again.
+
+    Exits with 0 if all is fine, 3 if the fleet has drifted from its forecast, and 1 on failure.
+    """
+    from fleetcast_service.cli import showing
+    from fleetcast_service.cli.connecting import connected, reporting_errors
+    from fleetcast_service.client import summary
+    from fleetcast_service.client.connection import Refused
+    from fleetcast_service.client.reforecast import Round
+    from fleetcast_service.logs import without_secrets
+
+    asked = {"periods": periods, "model": model, "group_by": group_by}
+    request = flags.request_of(further, horizon=horizon, label=label, seed=seed, **asked)
+    played = Round(fleet)
+    with reporting_errors():
+        records = flags.records_of(events, units, readings, as_of, roles, options)
+        output.mkdir(parents=True, exist_ok=True)
+        try:
+            with connected(url, data_dir, replace) as connection, showing.progress() as watch:
+                played.play(connection, records, request, watch, replace, threshold)
+        except BaseException as error:
+            told = isinstance(error, Refused)
+            played.error = without_secrets(str(error)) if told else "It was stopped before its end."
+            raise
+        finally:  # even then, so that an earlier round's files are never taken for this one's
+            report = json.dumps(asdict(played), indent=2)
+            (output / "reforecast.json").write_text(report + "\n", encoding="utf-8")
+            (output / "reforecast.md").write_text(summary.markdown(played), encoding="utf-8")
+            if as_json:
+                print(report)
+    if not as_json:
+        blocks = [block for _, own in summary.sections(played) for block in own]
+        showing.show([f"{fleet}: {played.status}", *blocks])
+        showing.warn(summary.warnings_of(played))
+    raise typer.Exit(EXIT_CODES[played.status])

@@ -1,0 +1,23 @@
+"""Prints a job that has ended."""
+
+from fleetcast_service.cli import showing
+from fleetcast_service.client import tables
+from fleetcast_service.client.connection import Connection, Document
+from fleetcast_service.client.reforecast import units_at_risk
+
+
+def show_job(connection: Connection, job: Document, as_json: bool) -> None:
+    """Kinds that have no command of their own show their result as JSON."""
+    if as_json:
+        showing.show_json(job)
+        return
+    match job["kind"]:
+        case "forecasts":
+            showing.show(tables.of_forecast(job, units_at_risk(connection, job)))
+        case "spares-plans":
+            showing.show(tables.of_spares(job))
+        case "backtests":
+            showing.show(tables.of_backtest(job))
+        case _:
+            showing.show_json(job["result"])
+    showing.warn(job["warnings"])
