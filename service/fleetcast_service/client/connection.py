@@ -1,9 +1,9 @@
 """Requests that are retried, and are safe to retry."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from time import sleep
 from typing import Any
 from urllib.parse import quote
 from uuid import uuid4
@@ -57,12 +57,12 @@ class Connection:
                         f"Cannot reach {self.http.base_url}: {error or type(error).__name__}. "
                         "Check the address, and that the service is running."
                     ) from None
-                time.sleep(pause)
+                sleep(pause)
                 continue
             if pause is None or reply.status_code not in _PASSING_TROUBLE:
                 break
             asked = reply.headers.get("Retry-After", "")
-            time.sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
+            sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
         media_type = reply.headers.get("Content-Type", "").partition(";")[0]
         if media_type == "application/problem+json":
             with suppress(KeyError, TypeError, ValueError):

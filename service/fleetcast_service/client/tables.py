@@ -32,7 +32,8 @@ def of_upload(reply: Document) -> Iterator[Block]:
     else:
         done = f"Stored {added or 'no new rows'} as revision {reply['revision']}"
     until = f", observed until {reply['as_of']}" if reply["as_of"] else ""
-    yield f"{done}. {reply['name']} has {reply['units']:,} units and {reply['events']:,} events{until}."
+    size = f"{reply['units']:,} units and {reply['events']:,} events"
+    yield f"{done}. The fleet {reply['name']} has {size}{until}."
     if reply.get("skipped_rows"):
         yield f"{reply['skipped_rows']:,} bad rows were skipped; --json lists them."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -89,17 +90,21 @@ class PlannedReadings:
         gains = np.diff(usual, prepend=np.broadcast_to(latest, usual.shape[:2])[:, :, None])
         elapsed = self._elapsed(middles, lanes)
         planned, reading = np.empty(usual.shape), latest
-        for step, middle in enumerate(middles):
-            active = [pair for pair in entries if pair[0].start < middle <= pair[0].end]
+        for step, (before, middle) in enumerate(pairwise([0.0, *middles])):
             amount = gains[:, :, step] if self._is_meter else usual[:, :, step].copy()
-            for entry, chosen in active:
-                if entry.rate is not None:
-                    amount[chosen] = entry.rate * elapsed[chosen, step, None]
-                elif entry.multiplier is not None:
-                    amount[chosen] *= entry.multiplier
+            for entry, chosen in entries:
+                share = float(entry.start < middle <= entry.end)
+                if self._is_meter:  # it gains from the middle of one step to that of the next
+                    share = max(min(middle, entry.end) - max(before, entry.start), 0)
+                    share /= middle - before
+                if share and entry.rate is not None:
+                    gain = entry.rate * elapsed[chosen, step, None]
+                    amount[chosen] += share * (gain - amount[chosen])
+                elif share and entry.multiplier is not None:
+                    amount[chosen] *= 1 + share * (entry.multiplier - 1)
             reading = reading + amount if self._is_meter else amount
-            for entry, chosen in active:
-                if entry.value is not None:
+            for entry, chosen in entries:
+                if entry.value is not None and entry.start < middle <= entry.end:
                     reading[chosen] = entry.value
             planned[:, :, step] = reading
         return future.with_covariate(name, planned)

@@ -1,0 +1,70 @@
+"""Does the stock for a service level of 95% last in 93 to 98% of the futures that really come?"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from fleetcast_core.forecast.predictor import Needs
+from fleetcast_core.forecast.source import Frame
+from fleetcast_core.model import Model
+from fleetcast_core.planning.spares import Aim, Part, plan_spares
+from fleetcast_core.prediction import predictor_for
+from fleetcast_core.runner import Runner
+from tests.support.wear import PoissonFleet
+
+FLEETS, FUTURES, HORIZON, LEAD_TIME = 150, 1000, 180.0, 60.0
+TARGET = (0.93, 0.98)
+SHARES = (0.7, 0.3)
+PART = Part("seal", {"leak": 1, "burst": 2}, LEAD_TIME)
+CASES = {  # units, shape, scale, frailty variance; the model
+    "Constant rate, 40 units": ((40, 1.0, 200, 0), Model("auto")),
+    "Wear-out and frailty, 40 units": ((40, 1.6, 300, 0.5), Model("auto")),
+    "Wear-out, 8 units": ((8, 1.6, 300, 0), Model("auto")),
+    "Wear-out and frailty, 40 units, true family": ((40, 1.6, 300, 0.5), Model(frailty="gamma")),
+}
+
+
+def trial(seed, truth, model):
+    rng = np.random.default_rng([seed, truth[0]])
+    world = PoissonFleet.drawn(*truth, rng)
+    events = replace(world.fleet.events, type=rng.choice(2, len(world.fleet.events), p=SHARES))
+    south = np.arange(world.fleet.units) % 2 == 1
+    depots = {"depot": np.where(south, "south", "north").tolist()}
+    fleet = replace(
+        world.fleet, event_types=list(PART.quantities), events=events, attributes=depots
+    )
+    aim, runner = Aim(np.array([HORIZON])), Runner(1)
+    frame = Frame.over(fleet, aim.bounds([PART]), 1000, seed)
+    source = predictor_for(fleet, model, Needs(HORIZON, frame.draws, True, seed, runner)).source
+    plan = plan_spares(fleet, source, frame, [PART], aim, runner, "depot")
+
+    def demand(time, units=slice(None)):
+        means = world.expected(time)[units].sum() * np.array(SHARES)
+        return rng.poisson(means, (FUTURES, 2)) @ list(PART.quantities.values())
+
+    stock, used = plan.parts["seal"], demand(HORIZON)
+    return (
+        (used <= stock.stock).mean(),
+        (demand(HORIZON, south) <= plan.groups["south"]["seal"].stock).mean(),
+        (demand(LEAD_TIME) <= stock.reorder_point).mean(),
+        stock.fill_rate,
+        np.minimum(used, stock.stock).sum() / used.sum(),
+    )
+
+
+def main():
+    print(
+        "| Fleet | `stock` lasts | A depot's lasts | `reorder_point` lasts | Fill rate, stated "
+        "| Real |\n" + "|---" * 6 + "|"
+    )
+    missed = False
+    for name, (truth, model) in CASES.items():
+        shares = np.mean([trial(seed, truth, model) for seed in range(FLEETS)], axis=0)
+        print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |", flush=True)
+        missed |= not all(TARGET[0] <= share <= TARGET[1] for share in shares[:3])
+    sys.exit(missed and "A stock for 95% lasts in under 93% or over 98% of futures.")
+
+
+if __name__ == "__main__":
+    main()
