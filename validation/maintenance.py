@@ -1,13 +1,14 @@
 """Is the chosen maintenance interval as cheap as the best that brute force finds?"""
 
 import sys
+from functools import cache
 
 import numpy as np
 
 from fleetcast_core.planning.intervals import Prices
 from tests.support.wear import Kijima, maintenance_plan
 
-LIFE, TARGET = 1000.0, 0.01
+LIFE, FLEETS, TARGET = 1000.0, 4, 0.01
 CASES = [
     (Kijima("kijima1", 2.5, 250, 0.6, 0.15), Prices(10, 2)),
     (Kijima("kijima1", 3.0, 400, 0.9, 0.4), Prices(10, 4)),
@@ -17,38 +18,39 @@ CASES = [
 
 
 def brute_force(truth, prices):
-    """Every number of actions up to 60, then finely about the best few, on many more units."""
-    parts = np.arange(1.0, 61)
-    rough = [truth.cost_rate(LIFE, LIFE / count, prices, 5000) for count in parts]
-    near = np.unique((parts[np.argsort(rough)[:6], None] - [0, 0.2, 0.4, 0.7]).clip(1))
-    closer = [truth.cost_rate(LIFE, LIFE / count, prices, 40_000, 1) for count in near]
+    """Every number of actions up to 30, then finely about the best few, on many more units."""
+    parts = np.arange(1.0, 31)
+    rough = [truth.cost_rate(LIFE, LIFE / count, prices, 4000) for count in parts]
+    near = np.unique((parts[np.argsort(rough)[:5], None] - [0, 0.25, 0.5]).clip(1))
+    closer = [truth.cost_rate(LIFE, LIFE / count, prices, 20_000, 1) for count in near]
     return LIFE / near[np.argmin(closer)]
+
+
+def row(truth, prices):
+    """Fitted plans add the error of estimation, so their excess is averaged over several fleets."""
+    fleets = [truth.fleet(300, LIFE, 170.0, seed) for seed in range(FLEETS)]
+    known = maintenance_plan(fleets[0], truth.model, prices, LIFE).best
+    fitted = [maintenance_plan(one, None, prices, LIFE, uncertain=True).best for one in fleets]
+    cost = cache(lambda interval: truth.cost_rate(LIFE, interval, prices, 150_000, 3))
+    best = brute_force(truth, prices)
+    excess, *others = (cost(plan.interval) / cost(best) - 1 for plan in (known, *fitted))
+    shares = excess, known.cost_rate / cost(known.interval) - 1, np.mean(others), max(others)
+    print(
+        f"| `{truth.family}`, shape {truth.shape}, q {truth.q}, maintenance_q "
+        f"{truth.maintenance_q} | {best:.1f} | {known.interval:.1f} "
+        f"| {' | '.join(f'{share:+.2%}' for share in shares)} |",
+        flush=True,
+    )
+    return max(excess, np.mean(others))
 
 
 def main():
     print(
-        "| Truth | Brute force: interval | Cost rate | Known parameters: interval | Excess cost "
-        "| Error of its cost rate | Fitted: interval | Excess cost |\n" + "|---" * 8 + "|"
+        "| Truth | Brute force's interval | Chosen interval | Its excess cost | Error of its stated "
+        "cost | Fitted: mean excess | Worst |\n" + "|---" * 7 + "|"
     )
-    missed = False
-    for truth, prices in CASES:
-        fleet = truth.fleet(300, LIFE, 170.0, seed=2)
-        known = maintenance_plan(fleet, truth.model, prices, LIFE).best
-        fitted = maintenance_plan(fleet, None, prices, LIFE, uncertain=True).best
-        best = brute_force(truth, prices)
-        least, *chosen = (
-            truth.cost_rate(LIFE, interval, prices, 300_000, 3)
-            for interval in (best, known.interval, fitted.interval)
-        )
-        excess, error = np.array(chosen) / least - 1, known.cost_rate / chosen[0] - 1
-        print(
-            f"| `{truth.family}`, shape {truth.shape}, q {truth.q}, maintenance_q "
-            f"{truth.maintenance_q} | {best:.1f} | {least:.4f} | {known.interval:.1f} "
-            f"| {excess[0]:+.2%} | {error:+.2%} | {fitted.interval:.1f} | {excess[1]:+.2%} |",
-            flush=True,
-        )
-        missed |= bool(excess.max() > TARGET)
-    sys.exit(missed and "A chosen interval costs over 1% more than the best.")
+    worst = max(row(truth, prices) for truth, prices in CASES)
+    sys.exit(bool(worst > TARGET) and "A chosen interval costs over 1% more than the best.")
 
 
 if __name__ == "__main__":

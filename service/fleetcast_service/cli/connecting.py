@@ -68,6 +68,7 @@ def fleet_at_hand(
             connection, name = Connection(stack.enter_context(_remote(url))), f"tmp-{uuid4().hex}"
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fleetcast-")))
+            os.environ["TMPDIR"] = str(folder)  # Celery leaves folders behind, which then go too
             connection, name = Connection(stack.enter_context(_own(folder, True, True))), "fleet"
         showing.warn(uploads.put(connection, name, records)["warnings"])
         try:

@@ -115,7 +115,8 @@ Cell = str | float | bool | None
 
 
 class OpenRow(Schema):
-    model_config = ConfigDict(extra="allow")
+    # Code generators fail on a choice of types that includes null here.
+    model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": True})
     __pydantic_extra__: dict[str, Cell]
 
     unit: str | None = Field(None, description="Required, under this name or a synonym.")

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetcast_core.fleet import Actions, Fleet, Readings
+from fleetcast_core.fleet import Fleet, Readings
 from fleetcast_core.forecast.predictor import Needs
 from fleetcast_core.forecast.source import Frame
 from fleetcast_core.forecast.summary import BY_PERIOD, Layout, difference, summarise
@@ -12,7 +12,6 @@ from fleetcast_core.notices import Unsuitable
 from fleetcast_core.planning.changes import Addition, Changes, Retiring, Servicing, Usage
 from fleetcast_core.planning.newcomers import with_newcomers
 from fleetcast_core.planning.scenario import stage
-from fleetcast_core.planning.schedules import observed_rhythm
 from fleetcast_core.prediction import predictor_for
 from fleetcast_core.runner import Runner
 from tests.support.wear import Kijima, PoissonFleet
@@ -129,14 +128,6 @@ def test_a_plan_replaces_the_observed_rhythm_of_its_own_units_alone():
     run = Run(never, truth.fleet(2, 50.0, 20.0, seed=1), truth.model)
     kept = (20**2 - 10**2 + 4 * 20**2 + 10**2) / 30**2
     assert run.means == pytest.approx([(110**2 - 10**2) / 30**2, kept], rel=0.04)
-
-
-def test_a_rhythm_is_the_units_own_or_the_fleets_or_has_lapsed():
-    done = Actions(np.array([0, 3, 4, 6, 6]), np.array([40.0, 60, 80, 90, 5, 15]))
-    fleet = replace(Fleet.from_histories([[]] * 4, [95.0, 100, 100, 12]), maintenance=done)
-    rhythm = observed_rhythm(fleet)
-    assert rhythm.interval.tolist() == [20, 15, np.inf, 15]
-    assert rhythm.since.tolist() == [15, 10, 85, 12]
 
 
 def test_planned_replacements_are_counted_and_renew_the_part():

@@ -26,6 +26,15 @@ def test_a_plan_from_a_fit_is_the_optimum_for_its_estimates(service, name):
     assert float(rows[0]["cost_rate"]) == best["cost_rate"] < float(rows[1]["cost_rate"])
 
 
+def test_a_fit_is_not_put_to_other_events_than_its_own(service, name):
+    fit = run(
+        service, "fits", fleet=upload_dated(service, name), events=["leak"], model=ONE_IN_TEN_DAYS
+    )
+    asked = {"fleet": name, "fit": fit["id"], **PRICES}
+    assert refused_field(service, "maintenance-plans", **asked, events=["burst"]) == "events"
+    assert run(service, "maintenance-plans", **asked)["request"]["events"] == ["leak"]
+
+
 def test_six_failures_do_not_show_that_maintenance_pays(service, name):
     prices = {"failure_cost": 3, "maintenance_cost": 1}
     result = run(service, "maintenance-plans", fleet=upload(service, name), **prices, seed=1)[

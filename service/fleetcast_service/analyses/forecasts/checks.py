@@ -4,6 +4,7 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from fleetcast_service.analyses.attributes import require_attribute
 from fleetcast_service.analyses.forecasts.periods import (
     MOST_PERIODS,
     Periods,
@@ -37,6 +38,13 @@ def check_fit(request: Request, outline: Outline, connection: Connection) -> Req
     if request.model is not None:
         raise invalid_field("fit", "Give `model` or `fit`, not both.")
     fitted = earlier_job(connection, outline.fleet_id, "fits", request.fit).request
+    by_default = {name for name, role in outline.roles.items() if role == "failure"}
+    if set(request.events or ()) not in (set(fitted["events"]), by_default):
+        counted = ", ".join(map(repr, fitted["events"][:20]))
+        message = (
+            f"That fit counts {counted}. Leave `events` out, or give `model` instead of `fit`."
+        )
+        raise invalid_field("events", message)
     return request.model_copy(
         update={"events": fitted["events"], "where": request.where or fitted["where"]}
     )
@@ -54,12 +62,7 @@ def check_prediction(request: Ahead, outline: Outline) -> Ahead:
         raise invalid_field(
             "fleet", "Every unit is retired, so there is nothing to forecast. Check `retired`."
         )
-    if request.group_by is not None and request.group_by not in outline.attributes:
-        known = ", ".join(repr(name) for name in outline.attributes)
-        advice = f"It has {known}." if known else "Add it as a column of the units table."
-        raise invalid_field(
-            "group_by", f"This fleet has no attribute {request.group_by!r}. {advice}"
-        )
+    require_attribute(request.group_by, outline, "group_by")
     draws = request.draws or (4000 if outline.units <= 5000 else 1000)
     periods = request.periods or default_periods(request.horizon, outline.as_of)
     if isinstance(periods, str):

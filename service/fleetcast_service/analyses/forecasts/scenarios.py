@@ -1,11 +1,12 @@
 """A forecast's `scenario`: what will be done differently from now on."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from fleetcast_service.analyses.attributes import require_attribute
 from fleetcast_service.analyses.forecasts.unions import one_message
 from fleetcast_service.analyses.models import CovariateSpec, ModelSpec
 from fleetcast_service.fleets.snapshot import Outline
@@ -37,7 +38,7 @@ class UnitSelection(Schema):
 
 class AddedUnits(Schema):
     count: int = Field(ge=1, le=MOST_ADDED_UNITS)
-    at: When = Field(0, description="When they enter service, new.")
+    at: When = Field(0.0, description="When they enter service, new.")
     attributes: dict[str, str] = Field(default_factory=dict)
 
 
@@ -64,7 +65,7 @@ class PlannedUsage(UnitSelection):
         description="A column of the readings. Default: the model's only one. Where it has none, "
         "a `multiplier` makes the units age that much faster.",
     )
-    start: When = 0
+    start: When = 0.0
     end: When | None = Field(None, description="Default: the end of the forecast.")
 
     @model_validator(mode="after")
@@ -142,7 +143,8 @@ def check_scenario(scenario: Scenario, horizon: float, outline: Outline) -> None
                 if isinstance(when, date):
                     _check_date(when, outline.as_of, f"{field}.{name}")
         for name in ("where", "attributes"):
-            _require_known(getattr(entry, name, ()), outline.attributes, f"{field}.{name}")
+            for attribute in getattr(entry, name, ()):
+                require_attribute(attribute, outline, f"{field}.{name}")
         if isinstance(entry, PlannedUsage):
             _check_usage(entry, outline, field)
         if isinstance(entry, PlannedActions) and (entry.interval or horizon) < (
@@ -171,19 +173,14 @@ def _check_date(day: date, as_of: date | None, field: str) -> None:
 
 
 def _check_usage(entry: PlannedUsage, outline: Outline, field: str) -> None:
-    if entry.covariate:
-        _require_known([entry.covariate], outline.covariates, f"{field}.covariate")
-    elif entry.multiplier is None and not outline.covariates:
+    if entry.covariate is not None and entry.covariate not in outline.covariates:
+        known = ", ".join(map(repr, outline.covariates)) or "none"
+        message = f"This fleet has no readings of {entry.covariate!r}. It has {known}."
+        raise invalid_field(f"{field}.covariate", message)
+    if entry.multiplier is None and not outline.covariates:
         message = "This fleet has no readings to plan. Upload some, or give a `multiplier`."
         raise invalid_field(field, message)
     if entry.end is not None and (
         offset_of(entry.end, outline.as_of) <= offset_of(entry.start, outline.as_of)
     ):
         raise invalid_field(f"{field}.end", "This must come after `start`.")
-
-
-def _require_known(names: Iterable[str], known: Iterable[str], field: str) -> None:
-    for name in names:
-        if name not in known:
-            its = ", ".join(map(repr, known)) or "none of this kind"
-            raise invalid_field(field, f"This fleet has no column {name!r}. It has {its}.")

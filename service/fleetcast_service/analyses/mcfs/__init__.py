@@ -1,5 +1,6 @@
 """`mcfs`: the mean cumulative function of a fleet."""
 
+from fleetcast_service.analyses.attributes import require_attribute
 from fleetcast_service.analyses.kind import Kind
 from fleetcast_service.analyses.mcfs.schemas import McfRequest, McfResult, McfRow
 from fleetcast_service.fleets.snapshot import Outline
@@ -13,12 +14,7 @@ def check(request: McfRequest, outline: Outline) -> McfRequest:
         raise invalid_field(
             "value", "This fleet has no costs. Upload a `cost` column, or use `value: count`."
         )
-    if request.group_by is not None and request.group_by not in outline.attributes:
-        known = ", ".join(repr(name) for name in outline.attributes)
-        advice = f"It has {known}." if known else "Add it as a column of the units table."
-        raise invalid_field(
-            "group_by", f"This fleet has no attribute {request.group_by!r}. {advice}"
-        )
+    require_attribute(request.group_by, outline, "group_by")
     if request.population and not request.where and request.population < outline.units:
         raise invalid_field(
             "population",
