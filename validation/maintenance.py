@@ -46,8 +46,8 @@ def row(truth, prices):
 
 def main():
     print(
-        "| Truth | Brute force's interval | Chosen interval | Its excess cost | Error of its stated "
-        "cost | Fitted: mean excess | Worst |\n" + "|---" * 7 + "|"
+        "| Truth | Brute force's interval | Chosen interval | Its excess cost | Error of its "
+        "stated cost | Fitted: mean excess | Worst |\n" + "|---" * 7 + "|"
     )
     worst = max(row(truth, prices) for truth, prices in CASES)
     sys.exit(bool(worst > TARGET) and "A chosen interval costs over 1% more than the best.")
