@@ -60,7 +60,12 @@ def test_a_fleets_history(visit, trucks):
         ),
         ("backtests", {"Model": "nhpp"}, "Backtest", ["Loss by model"]),
         ("comparisons", {}, "Compare models", ["Distance from the best model"]),
-        ("fits", {"Method": "bayes"}, "Fit", ["Cox-Snell plot", "Bad actors", "Trace of shape"]),
+        (
+            "fits",
+            {"Model": "nhpp", "Method": "bayes"},
+            "Fit",
+            ["Cox-Snell plot", "Bad actors", "Trace of shape"],
+        ),
         (
             "fits",
             {"Model": "competing_risks", "Method": "ml"},

@@ -83,7 +83,7 @@ def duane(subject: JobSubject) -> Spec:
         raise no_chart("A Duane plot needs events after age 0.")
     colour = draw.colours(series) | ({} if len(series) > 1 else {"legend": None})
     x = _log_axis("time", f"Age ({subject.time_unit})", [row["time"] for row in rows])
-    title = f"Events per unit ÷ age (1/{subject.time_unit})"
+    title = f"Mean events per unit per {subject.one_time_unit}"
     rates = [row[field] for row in rows for field in ("fitted", "observed")]
     fitted, observed = (_log_axis(field, title, rates) for field in ("fitted", "observed"))
     return draw.chart(

@@ -61,8 +61,10 @@ def cost(subject: JobSubject) -> Spec:
     ]
     series = {"Expected cost": draw.BLUE, band: draw.PALE, "No maintenance": draw.INK}
     colour = draw.colours(series | ({"Best": draw.RED} if best else {}))
-    title = f"Cost per unit ÷ time (1/{subject.time_unit})"
-    x = draw.number("interval", f"Maintenance interval ({subject.time_unit})", nice=False)
+    title = f"Cost per unit per {subject.one_time_unit}"
+    x = draw.number(
+        "interval", f"Maintenance interval ({subject.time_unit})", nice=False, zero=True
+    )
     lower, middle = (draw.number(field, title, domain=[0, top]) for field in ("lower", "cost_rate"))
     line, clip = draw.tagged(rows, "Expected cost"), {"clip": True}
     level = [{"cost_rate": untouched, "series": "No maintenance"}]

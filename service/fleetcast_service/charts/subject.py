@@ -1,5 +1,6 @@
 """What a chart is drawn from."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,10 @@ class FleetSubject:
     @property
     def time_unit(self) -> str:
         return self.fleet.summary.time_unit or "time units"
+
+    @property
+    def one_time_unit(self) -> str:
+        return re.sub(r"(?<=[a-z]{2})s$", "", self.time_unit)
 
     @property
     def age(self) -> str:

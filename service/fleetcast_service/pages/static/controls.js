@@ -56,12 +56,17 @@ export function eventTypes(fleet, chosen) {
   };
 }
 
+function usualModel(fleet) {
+  const has = (role) => fleet.event_types.some((type) => type.role.endsWith(role));
+  const family = has("subsystem") ? "mtrp" : has("maintenance") ? "kijima2" : "nhpp";
+  if (fleet.units === 1) return { family };
+  return { family, frailty: family === "mtrp" ? "lognormal" : "gamma" };
+}
+
 /** `{family, options, value()}`. What it has no control for stays as in `given`. */
 export function model(fleet, given, { blends }) {
   const names = Object.keys(facts.families).filter((name) => blends || !BLENDS.includes(name));
-  const first =
-    given ??
-    (blends ? { family: "auto" } : { family: "nhpp", frailty: fleet.units > 1 ? "gamma" : "none" });
+  const first = given ?? (blends ? { family: "auto" } : usualModel(fleet));
   const family = select(
     names.map((name) => [name, facts.families[name]]),
     first.family,
@@ -82,10 +87,15 @@ export function model(fleet, given, { blends }) {
     [...earlier.keys()],
   );
 
+  const options = {
+    trend: field("Trend with age", trend),
+    frailty: field("Units differ", frailty),
+    method: field("Method", method),
+  };
+
   function offerWhatApplies() {
     const has = (option) => facts.options[family.value].includes(option);
-    for (const [option, picker] of Object.entries({ trend, frailty, method }))
-      picker.disabled = !has(option);
+    for (const [option, shown] of Object.entries(options)) shown.hidden = !has(option);
     frailty.lastChild.disabled = family.value !== "competing_risks";
     if (frailty.lastChild.disabled && frailty.value === "dirichlet") frailty.value = "gamma";
     if (frailty.value === "dirichlet") method.value = "bayes";
@@ -93,14 +103,10 @@ export function model(fleet, given, { blends }) {
   for (const picker of [family, frailty]) picker.addEventListener("change", offerWhatApplies);
   offerWhatApplies();
 
-  const read = (picker) => (picker.disabled ? null : picker.value);
+  const read = (picker) => (picker.parentElement.hidden ? null : picker.value);
   return {
     family: field("Model", family),
-    options: [
-      field("Trend with age", trend),
-      field("Units differ", frailty),
-      field("Method", method),
-    ],
+    options: Object.values(options),
     covariates: covariates.element,
     value: () => ({
       ...(family.value === first.family && first),

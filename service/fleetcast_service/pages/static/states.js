@@ -29,14 +29,13 @@ export function fault({ file, row, column, message: text }) {
 
 export function failure(error, retry) {
   if (!(error instanceof Problem)) console.error(error);
-  const faults = (error.errors ?? []).filter(
-    (one) => one.row || !error.message.includes(one.message),
-  );
+  const faults = error.errors?.some((one) => one.row) ? error.errors : [];
+  const isRepeated = faults.some((one) => error.message.includes(one.message));
   const more = faults.length - MOST_FAULTS;
   return h(
     "div.problem",
     { role: "alert" },
-    h("p", message(error.message)),
+    !isRepeated && h("p", message(error.message)),
     faults.length > 0 &&
       h("ul", faults.slice(0, MOST_FAULTS).map(fault), more > 0 && h("li", `And ${more} more.`)),
     error.status === 401 && h("a", { href: "#/key" }, "Enter another key"),

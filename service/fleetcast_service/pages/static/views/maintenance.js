@@ -58,7 +58,8 @@ function show(job, fleet) {
           "Maintain each unit ",
           h("strong", `every ${figure(best.interval)} ${unit}`),
           ".",
-          saving && ` That costs ${percent(saving.share)} less than running to failure.`,
+          saving &&
+            ` Over ${figure(saving.life)} ${unit}, that costs ${percent(saving.share)} less than running to failure.`,
         )
       : h("p.lead", h("strong", "No interval pays. "), message(reason)),
     h("p.quiet", `Model: ${modelName(model)}. ${assumed}`),
@@ -81,7 +82,7 @@ function show(job, fleet) {
       saving && [
         "Saving per unit",
         figure(saving.cost),
-        `${percent(saving.probability)} sure to be a saving`,
+        `${percent(Math.min(saving.probability, 0.999))} likely to be above 0`,
       ],
     ),
     notices(job.warnings),

@@ -45,24 +45,34 @@ export function fileCard(upload, kind, report) {
   }
   const holds = select(TABLES, kind, { id: `holds-${kind}`, onchange: () => move(holds.value) });
   const remove = h("button", { type: "button", onclick: () => move(null) }, "Remove");
-  const head = h("div.row.ends", field("This file holds", holds), remove);
-  if (!report?.headers.length) return card(file.name, null, head);
+  const how = report
+    ? [count(report.rows, "row"), report.sheet && `sheet ${report.sheet}`, report.encoding]
+    : [];
+  const title = h("div", h("h2", file.name), h("p.quiet", how.filter(Boolean).join(" · ")));
+  const head = h(
+    "div.row.between",
+    title,
+    h("div.row.ends.pickers", field("This file holds", holds), remove),
+  );
+  if (!report?.headers.length) return h("section.card", head);
 
   const listed = (label, names) => names.length > 0 && `${label}: ${names.join(", ")}.`;
-  const how = [count(report.rows, "row"), report.sheet && `sheet ${report.sheet}`, report.encoding];
   const rest = [
     listed("Unit attributes", report.attributes),
     listed("Readings", report.covariates),
     listed("Not used", report.unused),
   ];
-  return card(
-    file.name,
-    how.filter(Boolean).join(" · "),
+  const wanted = {
+    ...COLUMNS[kind],
+    ...(kind === "events" && !upload.files.units && COLUMNS.units),
+  };
+  return h(
+    "section.card",
     head,
     h("h3", "Which column is which"),
     h(
       "div.fields",
-      Object.entries(COLUMNS[kind]).map((column) => columnPicker(upload, report, ...column)),
+      Object.entries(wanted).map((column) => columnPicker(upload, report, ...column)),
     ),
     h("p.quiet", rest.filter(Boolean).join(" ")),
     samples(report),
@@ -92,7 +102,7 @@ function columnPicker(upload, report, name, label) {
 
 function samples({ headers, sample, parsed }) {
   const part = (title, layout, rows) => h("div.sample", h("h3", title), table(title, layout, rows));
-  const names = [...new Set(parsed.flatMap(Object.keys))];
+  const names = [...new Set(["row", "unit", ...parsed.flatMap(Object.keys)])];
   return columns(
     part(
       "As in the file",

@@ -7,8 +7,18 @@ import { h } from "../dom.js";
 import { earlierJobs } from "../jobs.js";
 import { fleetLink } from "../links.js";
 import { action, message, notices } from "../states.js";
-import { card, columns, tools } from "../widgets.js";
-import { capital, count, figure, interval, level, modelName, percent } from "../words.js";
+import { card, columns, table, tools } from "../widgets.js";
+import {
+  capital,
+  count,
+  figure,
+  interval,
+  level,
+  modelName,
+  percent,
+  periodName,
+  tenths,
+} from "../words.js";
 import { backtestHorizon, verdict } from "./backtest.js";
 
 export async function trust(job, fleet) {
@@ -91,11 +101,17 @@ const VERDICTS = {
 
 export async function actuals(job) {
   const call = path(["forecasts", job.id, "actuals"]);
-  const { verdict, total, warnings } = await ask(call);
+  const { verdict, total, periods, warnings } = await ask(call);
   if (verdict === "no_new_records") return null;
   const recorded = `${count(total.actual, "event")} ${total.actual === 1 ? "has" : "have"} been recorded`;
   const against = `, where ${figure(total.mean)} were expected (${level(job)}: ${interval(total)}). `;
   const note = `The new records cover ${percent(total.observed_share)} of what was forecast. The chance of a count this far out is ${percent(total.tail_probability)}.`;
+  const layout = [
+    ["Period", periodName, "text"],
+    ["Recorded", (period) => figure(period.actual)],
+    ["Expected", (period) => tenths(period.mean)],
+    [`${level(job)} interval`, interval],
+  ];
   return columns(
     card(
       "What has happened since",
@@ -103,6 +119,7 @@ export async function actuals(job) {
       h("p.lead", h("strong", recorded), against, VERDICTS[verdict]),
       h("p.quiet", note),
       notices(warnings),
+      table("Actuals by period", layout, periods, 6),
       tools(call),
     ),
     jobChart(job, "actuals"),

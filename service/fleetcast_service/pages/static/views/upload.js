@@ -5,7 +5,7 @@ import { fill, h } from "../dom.js";
 import { field } from "../forms.js";
 import { fleetLink, go } from "../links.js";
 import { action, failure, fault, loading, notices } from "../states.js";
-import { card, stats, tools } from "../widgets.js";
+import { card, pairs, stats, tools } from "../widgets.js";
 import { count, figure, longDate, timeUnit } from "../words.js";
 import { fileCard, readingOptions, rolesCard } from "./mending.js";
 import { dropZone, handedOver, tableFor } from "./picking.js";
@@ -58,7 +58,7 @@ export async function uploadPage(existing) {
     const active = document.activeElement.id || focused;
     fill(
       body,
-      refusal ? failure(refusal) : findings(reply, existing),
+      refusal ? unread(refusal) : findings(reply, existing),
       Object.keys(upload.files).map((table) =>
         fileCard(
           upload,
@@ -66,8 +66,10 @@ export async function uploadPage(existing) {
           reports.find((one) => one.table === table),
         ),
       ),
-      reply?.event_types.length > 0 && rolesCard(upload, reply.event_types),
-      readingOptions(upload, reply, reports),
+      pairs(
+        reply?.event_types.length > 0 && rolesCard(upload, reply.event_types),
+        readingOptions(upload, reply, reports),
+      ),
       storing(Boolean(reply)),
     );
     body.ariaBusy = false;
@@ -116,6 +118,15 @@ function nameFrom(file, stored) {
   let name = base;
   for (let copy = 2; stored.has(name); copy++) name = `${base}-${copy}`;
   return name;
+}
+
+function unread(refusal) {
+  const shown = failure(refusal);
+  if (refusal.files)
+    shown.prepend(
+      h("strong", "This cannot be stored yet. The controls below set the options named here."),
+    );
+  return shown;
 }
 
 function findings(reply, appending) {
