@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 LOCK := $(BIN)/pip-compile --quiet --no-header --no-annotate --strip-extras --allow-unsafe \
 	--no-emit-index-url --no-emit-find-links --no-emit-trusted-host --no-emit-options
+# As pip does for a wheel. Under PYTHONDONTWRITEBYTECODE every start would parse the sources anew.
+BYTECODE := $(BIN)/python -m compileall -q service worker
 
 export OPENBLAS_NUM_THREADS := 1
 
@@ -13,9 +15,11 @@ help:  ## List the targets
 	@grep -E '^[a-z]+:.*## ' Makefile | sed -E 's/:.*## /\t/' | expand -t 12
 
 run: $(VENV)/.runtime  ## Serve with a simulated fleet; ARGS="--port 8080" adds flags
+	@$(BYTECODE)
 	@exec $(BIN)/fleetcast serve --demo $(ARGS)
 
 test: install  ## Run every test; ARGS="-k mcf" picks some
+	@$(BYTECODE)
 	$(BIN)/fleetcast worker --compile-only
 	$(BIN)/pytest $(ARGS)
 
@@ -29,6 +33,7 @@ validate: install  ## Run the statistical studies; ONLY="a b" picks some
 	$(BIN)/python -m scripts.run_each validation $(ONLY)
 
 bench: install  ## Run the benchmarks; ONLY="a b" picks some
+	@$(BYTECODE)
 	$(BIN)/python -m scripts.run_each benchmarks $(ONLY)
 
 faults: install  ## Run 1,000 jobs while processes, the broker and PostgreSQL are killed

@@ -90,7 +90,10 @@ def _compile_side_by_side(cold: Sequence[WarmUp], on_terminal: bool) -> None:
                 print(f"\r{text}", end="", file=sys.stderr, flush=True)
             else:
                 log.warning(text)
-            wait(busy, pause)
+            ended = wait(busy, pause)
+            for compiler in compilers:
+                if compiler.sentinel in ended:
+                    compiler.join()
     if on_terminal:
         print(file=sys.stderr)
 
