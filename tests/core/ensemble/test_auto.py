@@ -83,13 +83,23 @@ def test_seasons_go_on_in_phase():
 def test_a_steady_fleet_shows_no_patterns():
     patterns = ensemble(power_law(units=200)).details["patterns"]
     assert patterns.pop("batch_size") == 1
+    del patterns["reversion"]
     assert sum(patterns.values()) < 0.5
+
+
+def test_a_trend_beyond_the_ages_seen_is_hedged_at_a_short_horizon_only():
+    ages = 1000 * np.random.default_rng(0).random((10, 6)) ** (1 / 3)
+    fleet = Fleet.from_histories(list(ages), [1000] * 10)
+    assert ensemble(fleet, 150).details["patterns"]["reversion"] > 0.15
+    assert ensemble(fleet, 1000).details["patterns"]["reversion"] == 0
+    found, named = quick(fleet, 150).total, quick(fleet, 150, Model()).total
+    assert found.lower < named.lower < found.median < named.median
 
 
 def test_batches_widen_the_interval():
     fleet = power_law()
     threes = replace(fleet, events=replace(fleet.events, count=3 * fleet.events.count))
-    single, batched = quick(fleet, 200).total, quick(threes, 200).total
+    single, batched = quick(fleet, 900).total, quick(threes, 900).total
     assert (batched.lower, batched.upper) == (3 * single.lower, 3 * single.upper)
     assert batched.mean_upper == pytest.approx(3 * single.mean_upper)
 
@@ -123,7 +133,7 @@ def test_maintenance_brings_in_a_model_of_it():
 
 
 def test_subsystem_events_and_a_meter_are_used_unasked():
-    predictor = ensemble(vehicles.simulate(200, 100, 1), 20)
+    predictor = ensemble(vehicles.simulate(120, 100, 1), 20)
     assert weight_of(predictor, "mtrp") > 0.9
     assert [covariate.name for covariate in predictor.model.covariates] == ["usage"]
     assert predictor.subsystem

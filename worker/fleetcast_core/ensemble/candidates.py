@@ -50,6 +50,8 @@ GEOMETRIC = Candidate(
 REMEMBERING = (
     Candidate("age reduction", Model("ara"), 0.02, "The last few repairs take off some age"),
     Candidate("intensity reduction", Model("ari"), 0.02, "The last few repairs lower the rate"),
+    Candidate("smoothing", Model("esi"), 0.02, "The last few failures count, the oldest most"),
+    Candidate("two parts", Model("wu_scarf"), 0.02, "Repairs renew some parts and not others"),
     Candidate("moving average", Model("mai"), 0.02, "The rate depends on the last few failures"),
 )
 MTRP = Candidate(
@@ -60,6 +62,7 @@ _EVENTS_FOR_ROLES, _EVENTS_FOR_REPAIRS, _EVENTS_FOR_CURVES = 5, 12, 30
 _LONGEST_EXPONENTIAL = 2.0  # the horizon for such trends, in multiples of the greatest age
 _OUTCLASSED = 3.5  # in log odds, beside a simpler model
 _PROMISING, _CONVINCING = -1.0, 3.0
+_MOST_TO_REMEMBER = 10_000  # events: beyond this, searching the memories takes too long
 _MEMORIES = (2, 3, 5, 8)
 _EXPONENTIAL = (LOG_LINEAR, CURVED, GEOMETRIC)
 
@@ -112,7 +115,7 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
             gaps += fitted(*REPAIRS, near=near)
         if lead(gaps) > _CONVINCING:
             gaps += fitted(GEOMETRIC, near=near)
-            for family in REMEMBERING:
+            for family in REMEMBERING if events <= _MOST_TO_REMEMBER else ():
                 gaps += _best_memory(fitted(*_with_memories(family), near=near))
         if len(fleet.subsystem) + len(fleet.scheduled_subsystem) and events >= _EVENTS_FOR_ROLES:
             simple += fitted(MTRP, near=near)

@@ -12,11 +12,10 @@ from fleetcast_core.ensemble.scoring import Meter, Past, Scored, scored_cloud
 from fleetcast_core.model import Model
 from fleetcast_core.runner import Runner
 
+# It runs only where the mix of types changes with age, and then any simpler total is a coincidence.
 COMPETING = Candidate(
-    "competing causes", Model("competing_risks"), 0.3, "Each type has its own trend with age"
+    "competing causes", Model("competing_risks"), 1.5, "Each type has its own trend with age"
 )
-
-_OCCAM = 1.0  # for the total's extra freedom, which the types have mostly paid for
 
 
 def score_causes(power_law: Mode, past: Past, runner: Runner) -> tuple[Model, Scored]:
@@ -47,5 +46,5 @@ def score_causes(power_law: Mode, past: Past, runner: Runner) -> tuple[Model, Sc
     integrals *= values.boosts(setup.design.static)[0, meter.unit]
     integrals *= meter.history.weights[0] if len(meter.history.weights) else 1
     expected = meter.by_period(integrals, values.reported().get("frailty_variance", [0.0])[0])
-    log_weight = np.array([power_law.evidence + gain - _OCCAM])
+    log_weight = np.array([power_law.evidence + gain])
     return setup.model, scored_cloud(past, np.zeros((1, 0)), expected[None], log_weight)

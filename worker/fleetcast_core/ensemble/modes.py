@@ -99,9 +99,8 @@ class Mode:
         density, names = Density(likelihood, runner), [p.name for p in likelihood.space.free]
         known = {"frailty_variance": -0.7} | (near.shared if near else {})
         starts = np.array(list(product(*(_STARTS.get(n, (known.get(n, 0.0),)) for n in names))))
-        if (
-            "q" in names or "rho" in names
-        ):  # with a shape of 1, repairs would have no effect to climb along
+        # With a shape of 1, repairs would have no effect to climb along.
+        if {"q", "rho", "minimal_shape"} & set(names):
             starts[:, names.index("shape")] = 0.5
         low, high = density.limits
         climbs = maximise(density, starts, low, high, give_up_below=1.0, tolerance=0.02)

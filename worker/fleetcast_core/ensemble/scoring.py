@@ -23,7 +23,7 @@ from fleetcast_core.fleet import Fleet
 from fleetcast_core.layout import FRAILTY
 from fleetcast_core.notices import Unsuitable
 
-_CLOUD = (1, 24, 64, 96)  # points, by the number of the model's own parameters
+_CLOUD = (1, 24, 48, 80)  # points, by the number of the model's own parameters
 _SEGMENTS_TO_SPEND = 4e7
 _BLOCKS = 6
 _WIDENING = 1.25

@@ -20,7 +20,7 @@ from fleetcast_core.notices import Unsuitable
 
 _LEAST_WEIGHT = 0.01
 _SURELY = 4  # a power, which leaves little of a probability that is not near 1
-_WORTH_A_LOOK = 0.1
+_UNRULY, _WORTH_A_LOOK = 0.3, 0.1
 _BY_HORIZONS = 0.6  # of the weight, in an unruly fleet
 
 
@@ -59,7 +59,7 @@ class Standing:
         moves = np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
         unruly = float(weights[:, moves].sum() ** _SURELY)
         leader = contenders[weights.sum(axis=1).argmax()]
-        if unruly > _WORTH_A_LOOK and not _heeds_actions(leader):
+        if unruly > _UNRULY and not _heeds_actions(leader):
             scores = np.full(weights.shape, -np.inf)
             for index, one in enumerate(contenders):
                 simple = one.candidate in (CONSTANT, POWER_LAW)
