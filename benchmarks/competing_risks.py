@@ -69,10 +69,8 @@ def by_size():
         chain = Chain(Setup(warranty(units), MODEL), 5, np.random.default_rng(0))
         sweeps = 10_000_000 // units
         draw, seconds = timed(chain.draw, sweeps)
-        each = seconds / sweeps
-        print(
-            f"| {units:,} | {1e3 * each:.2f} | {1e9 * each / units:.0f} | {len(draw.components.T)} |"
-        )
+        each, components = seconds / sweeps, len(draw.components.T)
+        print(f"| {units:,} | {1e3 * each:.2f} | {1e9 * each / units:.0f} | {components} |")
 
 
 def main():

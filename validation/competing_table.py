@@ -78,8 +78,8 @@ def closed_parameters():
 
 def frailty_variance():
     print(
-        "\n| Variance | Units | Bias for the population's | Bias for the fleet's own | Paper's bias "
-        "| Root MSE | Paper's | Coverage | Paper's |\n" + "|---" * 9 + "|"
+        "\n| Variance | Units | Bias for the population's | Bias for the fleet's own "
+        "| Paper's bias | Root MSE | Paper's | Coverage | Paper's |\n" + "|---" * 9 + "|"
     )
     coverages = []
     for setting, (*_, their_bias, their_error, their_coverage) in PAPER.items():
