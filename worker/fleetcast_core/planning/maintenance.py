@@ -204,8 +204,8 @@ def _why_not(
     early, late = np.interp([seen / 8, seen], ages, rough / ages)
     if late <= 1.02 * early:
         return (
-            "Units do not fail more often as they age, so making them younger gains nothing. "
-            "Run them to failure."
+            "Under this model units do not fail more often as they age, so making them younger "
+            "gains nothing. Run them to failure."
         )
     if units.maintenance_q is not None and np.median(units.maintenance_q) > 0.8:
         return (

@@ -59,7 +59,7 @@ def observed_since(kept: Yardstick, snapshot: Snapshot, events: list[str]) -> Ob
     ends_at_event = np.unique(unit[later & (snapshot.event_time[rows] == snapshot.unit_end[unit])])
     warnings = _warnings(
         backdated=int(count[~later].sum() - kept["past_events"][number[number >= 0]].sum()),
-        gone=len(numbers) - np.count_nonzero(number >= 0),
+        gone=len(numbers) - int((number >= 0).sum()),
         inspected=bool(inspected.any()),
         cut_at_events=not kept["dated"] and len(ends_at_event) > max(2, 0.9 * moved.sum()),
     )
