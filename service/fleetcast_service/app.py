@@ -11,6 +11,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from fleetcast_service import __version__, pages
 from fleetcast_service.analyses.catalog import kinds
+from fleetcast_service.analyses.polling import Polls
 from fleetcast_service.analyses.routes import routes_of
 from fleetcast_service.fleets.bodies import component_schemas
 from fleetcast_service.fleets.routes import router as fleet_routes
@@ -69,6 +70,7 @@ def create_app(settings: Settings, own_key: str | None = None) -> FastAPI:
 
     # From the innermost to the outermost.
     install_error_handlers(app)
+    app.add_middleware(Polls, state.watcher)
     app.add_middleware(Limited, settings.max_upload_mb)
     app.add_middleware(Gate, settings, state.watcher, state.public_paths, own_key)
     app.add_middleware(Answered)

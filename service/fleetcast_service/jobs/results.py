@@ -37,7 +37,7 @@ def find_job(
 ) -> Row[Any]:
     """A job of a fleet that the caller may not see is one that does not exist."""
     job = connection.execute(_WHOLE_JOB if result else _JOB_SUMMARY, {"id": job_id}).first()
-    if job is None or not (caller.fleets is None or job.fleet in caller.fleets):
+    if job is None or not caller.may_see(job.fleet):
         detail = f"There is no job {job_id!r}. It may have expired, or gone with its fleet."
         raise Problem(404, "not-found", detail)
     if kind not in (None, job.kind):

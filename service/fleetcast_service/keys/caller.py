@@ -19,7 +19,10 @@ class Caller:
         """The condition that keeps a list to this caller's fleets."""
         return true() if self.fleets is None else fleet_name.in_(sorted(self.fleets))
 
+    def may_see(self, fleet: str | None) -> bool:
+        return self.fleets is None or fleet in self.fleets
+
     def require_fleet(self, name: str) -> None:
         """The refusal is the same whether or not the fleet exists."""
-        if self.fleets is not None and name not in self.fleets:
+        if not self.may_see(name):
             raise Problem(403, "forbidden", f"This key is not for the fleet {name!r}.")

@@ -85,6 +85,23 @@ def test_jobs_are_listed_newest_first_with_filters_pages_and_csv(api, fleet):
     assert api.get("/v1/jobs", params={"kind": "mcf"}).status_code == 422
 
 
+def test_plain_polls_get_what_the_ordinary_route_gives(api, fleet):
+    def answer(path, **headers):
+        reply = api.get(path, headers=headers)
+        own = ("date", "x-request-id")
+        return (
+            reply.status_code,
+            reply.text,
+            {k: v for k, v in reply.headers.items() if k not in own},
+        )
+
+    ids = [submit(api, "mcfs", fleet=fleet)["id"] for _ in range(6)]
+    paths = [*(f"/v1/mcfs/{job_id}" for job_id in (*ids, "none")), f"/v1/fits/{ids[0]}"]
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(answer, paths)) == [answer(f"{path}?format=json") for path in paths]
+    assert answer(paths[0], **{"If-None-Match": answer(paths[0])[2]["etag"]})[0] == 304
+
+
 def test_many_can_wait_for_a_job_and_all_hear_of_its_end(api, fleet):
     path = f"/v1/mcfs/{submit(api, 'mcfs', fleet=fleet)['id']}"
     with ThreadPoolExecutor(60) as pool:  # more than the API has threads
