@@ -13,6 +13,7 @@ from fleetcast_core.fleet import Fleet
 from fleetcast_core.model import Covariate, Model
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.runner import Runner
+from tests.support.series_systems import series_system
 from tests.support.truths import TRUTHS, simulated, unknown
 from tests.support.twins import compiled_loglik
 
@@ -120,6 +121,13 @@ def test_a_boundary_has_a_warning_and_the_profile_interval(truth, model, name, e
     assert near == pytest.approx(edge, abs=1e-9)
     drop = found.criteria.loglik - fit(fleet, replace(model, fixed={name: far})).criteria.loglik
     assert drop == pytest.approx(HALF_CHI_SQUARED, abs=0.02)
+
+
+def test_a_peak_on_the_brink_of_a_cliff_is_found():
+    rng = np.random.default_rng([30, 15])
+    fleet = [series_system(15, 30, rng) for _ in range(6)][-1]  # its first failure is very early
+    found, held = (fit(fleet, Model("ari", memory=1, fixed=x)) for x in ({}, {"shape": 1}))
+    assert found.criteria.loglik == pytest.approx(held.criteria.loglik, abs=1e-5)
 
 
 def test_a_runaway_shape_stops_at_its_limit():

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _KEPT_DETAILS = ("converged", "sampler", "dic", "effective_parameters")
 def attempt(fleet: Fleet, model: Model, level: float, seed: int, runner: Runner) -> Arrays:
     try:
         fit = _fit(fleet, model, level, seed, runner)
-        outcome: object = {
+        outcome: dict[str, Any] | str = {
             "model": {**asdict(fit.model), "priors": {}},
             "parameters": {name: asdict(one) for name, one in fit.parameters.items()},
             "criteria": asdict(fit.criteria),

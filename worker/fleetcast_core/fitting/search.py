@@ -15,6 +15,7 @@ _EVERY_MEMORY_UP_TO = 60
 _CLIMBING_BUDGET = 200_000  # curve evaluations for one point of every climb
 _MOST_STARTS = 16  # for each memory
 _GIVE_UP_BELOW = 3.0
+_NUDGE = 1e-5
 _WORTH_SAMPLING = 20_000
 _SAMPLE_UNITS, _SAMPLE_EVENTS, _AMPLE_EVENTS = 30, 150, 10_000
 _SPARSEST = 16  # one unit in so many, unless that leaves more than ample events
@@ -78,6 +79,8 @@ def find_peaks(surface: Surface) -> Peaks:
     best = _best(climbs)
     if not best.converged[0]:
         last_try = _climb(surface, best.points[:1])
+        if not last_try.converged[0] and np.isfinite(last_try.values[0]):
+            last_try = _climb_along_edges(surface, last_try.points)
         best.points[0], best.values[0] = last_try.points[0], last_try.values[0]
         best.converged[0] = last_try.converged[0]
     return Peaks(best.points, best.values, bool(best.converged[0]))
@@ -86,6 +89,19 @@ def find_peaks(surface: Surface) -> Peaks:
 def _climb(surface: Surface, starts: Floats, near: bool = False) -> Climbs:
     low, high = surface.limits(starts)
     return maximise(surface, starts, low, high, give_up_below=_GIVE_UP_BELOW, near=near)
+
+
+def _climb_along_edges(surface: Surface, start: Floats) -> Climbs:
+    """Holds what rests on a boundary, where a cliff beside it spoils the finite differences.
+
+    The top counts as a peak only if a step inwards, on any of those axes, leads down.
+    """
+    low, high = surface.limits(start)
+    inwards = ((start <= low) & (start < high)) * 1.0 - ((start >= high) & (start > low))
+    held = inwards != 0
+    top = maximise(surface, start, np.where(held, start, low), np.where(held, start, high))
+    heights = surface(top.points + _NUDGE * np.diag(inwards[0]))
+    return Climbs(top.points, top.values, top.converged & (heights <= top.values + 1e-9).all())
 
 
 def _first_climbs(surface: Surface, memories: Ints) -> Climbs:
