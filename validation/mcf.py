@@ -31,8 +31,7 @@ def main():
     for units in (20, 60, 400):
         rates = np.mean([errors(seed, units) for seed in range(FLEETS)], axis=0)
         print(f"| {units} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
-    # Lewis-Robinson is not held to this: units that differ make it cautious.
-    sound = np.all(np.abs(rates[:4] - 0.05) < 0.015) and rates[4] < 0.065
+    sound = np.all(np.abs(rates - 0.05) < 0.015)
     sys.exit(0 if sound else "On the largest fleets, an error rate is not near 5%.")
 
 

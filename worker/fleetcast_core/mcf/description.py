@@ -14,7 +14,7 @@ from fleetcast_core.notices import Notice, Unsuitable
 from fleetcast_core.runner import Runner
 
 MOST_GROUPS = 200
-_FEW_UNITS = 10
+_FEW_UNITS = 20
 
 
 @dataclass(frozen=True)
