@@ -13,14 +13,15 @@ import httpx
 import numpy as np
 
 FLEET = "demo"
+LABEL = "simulated trucks"
 FORECAST = {
     "fleet": FLEET,
     "horizon": 365,
     "periods": "month",
     "quantiles": [0.25, 0.75],
-    "draws": 1000,  # fewer than the default, as every start waits for it
+    "draws": 1000,  # fewer than the default, as the first start waits for it
     "seed": 1,
-    "label": "simulated trucks",
+    "label": LABEL,
 }
 AS_OF = date(2025, 12, 31)
 

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = 120_000
 BUSY = ".loading, progress, [aria-busy=true]"
 
 

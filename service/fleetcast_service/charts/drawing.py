@@ -51,7 +51,7 @@ def chart(title: str, description: str, *layers: Spec, height: int = 260) -> Spe
         "description": plain(description),
         "height": height,
         "autosize": {"type": "fit-x", "contains": "padding"},
-        "layer": list(layers),
+        "layer": [one for one in layers if one["data"]["values"]] or list(layers),
         "config": _CONFIG,
     }
 

@@ -14,34 +14,29 @@ _DOTS = {"size": 26, "opacity": 0.85}
 
 def mcf(subject: JobSubject) -> Spec:
     points = _field(subject, "mcf", "curve of observed events")
-    band = f"{subject.level} interval"
-    colour = draw.colours({"Observed": draw.INK, band: "#dde3e9", "Fitted": draw.BLUE})
-    shared, title = (
-        {"x": draw.number("time", subject.age), "color": colour},
-        "Cumulative events per unit",
-    )
-    tipped = [
-        {**point, "tip": f"Age {figure(point['time'])}: {_observed_and_fitted(point)}"}
+    band, title = f"{subject.level} interval", "Cumulative events per unit"
+    bounded = draw.tagged([point for point in points if point["lower"] is not None], band)
+    series = {"Observed": draw.INK, "Fitted": draw.BLUE} | ({band: "#dde3e9"} if bounded else {})
+    shared = {"x": draw.number("time", subject.age), "color": draw.colours(series)}
+    dots = [
+        {
+            **point,
+            "series": "Observed",
+            "tip": f"Age {figure(point['time'])}: {_observed_and_fitted(point)}",
+        }
         for point in points
+    ]
+    layers = [
+        draw.layer(bounded, "area", **shared, y=draw.number("lower", title), y2=draw.to("upper")),
+        draw.layer(draw.tagged(points, "Fitted"), "line", **shared, y=draw.number("fitted", title)),
+        draw.layer(
+            dots, "circle", {**_DOTS, "size": 16}, **shared, y=draw.number("observed", title)
+        ),
     ]
     return draw.chart(
         "Fitted against observed",
-        "The fitted curve should stay within the band around the observed one.",
-        draw.layer(
-            draw.tagged(points, band),
-            "area",
-            **shared,
-            y=draw.number("lower", title),
-            y2=draw.to("upper"),
-        ),
-        draw.layer(draw.tagged(points, "Fitted"), "line", **shared, y=draw.number("fitted", title)),
-        draw.layer(
-            draw.tagged(tipped, "Observed"),
-            "circle",
-            {**_DOTS, "size": 16},
-            **shared,
-            y=draw.number("observed", title),
-        ),
+        "The fitted curve should stay close to the observed one, and within any band around it.",
+        *layers,
     )
 
 

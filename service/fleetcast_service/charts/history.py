@@ -44,16 +44,20 @@ def past_counts(subject: JobSubject, length: float, calendar: str | None) -> tup
         if not summary.dated:
             offset = time - units.stops(False, 0)[owner]
     period = np.searchsorted(edges, offset)  # a period holds its end, and not its start
-    return edges, np.bincount(period, count, len(edges) + 1)[1:-1]
+    return edges, np.bincount(period, count, len(edges) + 1)[1:-1].astype(np.float64)
 
 
 def _edges(subject: JobSubject, length: float, calendar: str | None, count: int) -> Floats:
     summary = subject.fleet.summary
-    back = np.arange(-count, 1)
+    back = np.arange(-count, 1, dtype=np.float64)
     if calendar in _MONTHS:
         size = _MONTHS[calendar]
         month = np.datetime64(int(summary.last_day) + 1, "D").astype("datetime64[M]").astype(int)
-        firsts = ((month // size + back) * size).astype("datetime64[M]").astype("datetime64[D]")
+        firsts = (
+            ((month // size + back.astype(int)) * size)
+            .astype("datetime64[M]")
+            .astype("datetime64[D]")
+        )
         return firsts.astype(int) - 1 - summary.last_day
     if calendar == "week":
         return 7.0 * back - (-subject.result["periods"][0]["end"] % 7)

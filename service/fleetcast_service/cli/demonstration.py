@@ -1,10 +1,12 @@
 """Loads the demo's fleet and prints its forecast, over HTTP as any client would."""
 
+from typing import Any
+
 import httpx
 from rich.console import Console
 from rich.table import Column, Table
 
-from fleetcast_service import demo
+from fleetcast_service import __version__, demo
 from fleetcast_service.charts.wording import period_name
 from fleetcast_service.serving.starting import CannotStart
 
@@ -12,8 +14,11 @@ from fleetcast_service.serving.starting import CannotStart
 def demonstrate(client: httpx.Client) -> None:
     if client.get(f"/v1/fleets/{demo.FLEET}").status_code == 404:  # never over the user's own data
         demo.load(client)
-    reply = client.post("/v1/forecasts", json=demo.FORECAST, headers={"Prefer": "wait=300"})
-    job = reply.json()
+    job = _earlier_forecast(client)
+    if job is None:
+        job = client.post(
+            "/v1/forecasts", json=demo.FORECAST, headers={"Prefer": "wait=300"}
+        ).json()
     if job.get("status") != "succeeded":
         cause = (job.get("error") or job).get("detail", "it took too long.")
         raise CannotStart(f"The forecast for the fleet {demo.FLEET!r} did not succeed: {cause}")
@@ -32,4 +37,15 @@ def demonstrate(client: httpx.Client) -> None:
     console.print(table)
     page = client.base_url.join(f"/#/fleets/{demo.FLEET}/forecasts/{job['id']}")
     console.print(f"\nWith charts: {page}")
-    console.print(f"As JSON:     {client.base_url.join(reply.headers['Location'])}\n")
+    console.print("As JSON:    ", client.base_url.join(f"/v1/forecasts/{job['id']}"), "\n")
+
+
+def _earlier_forecast(client: httpx.Client) -> dict[str, Any] | None:
+    """That of an earlier start, if the same version made it from the same records and request."""
+    fleet = f"/v1/fleets/{demo.FLEET}"
+    reply = client.get(f"{fleet}/latest/forecasts", params={"label": demo.LABEL})
+    if not reply.is_success:
+        return None
+    job, wanted = reply.json(), {**demo.FORECAST, "revision": client.get(fleet).json()["revision"]}
+    is_same = all(job["request"].get(name) == value for name, value in wanted.items())
+    return job if is_same and job["version"] == __version__ else None

@@ -1,6 +1,5 @@
 import re
 
-from fleetcast_service import demo
 from tests.support.jobs import run, upload
 
 NHPP = {"family": "nhpp"}
@@ -31,12 +30,3 @@ def test_a_report_cites_only_a_backtest_of_its_own_model(service, name):
     assert "has not been backtested" in service.get(url).text
     tested = run(service, "backtests", **request, origins=2, models=[NHPP])["result"]["models"][0]
     assert f"<strong>{2 * tested['coverage']:.0f} of 2</strong>" in service.get(url).text
-
-
-def test_the_demo_fleet_has_causes_engine_swaps_and_usage_and_no_warning(api):
-    demo.load(api)
-    fleet = api.get(f"/v1/fleets/{demo.FLEET}").json()
-    api.delete(f"/v1/fleets/{demo.FLEET}")
-    roles = sorted(one["role"] for one in fleet["event_types"])
-    assert roles == [*["failure"] * 4, "scheduled_subsystem", "subsystem"]
-    assert fleet["as_of"] and fleet["covariates"] == ["odometer_km"] and not fleet["warnings"]

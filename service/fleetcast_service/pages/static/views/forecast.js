@@ -98,10 +98,7 @@ function show(job, fleet, latest) {
     latest.revision > job.revision && later(() => actuals(job)),
     jobChart(job, "fan"),
     notices(job.warnings),
-    pairs(
-      byPeriod(job, fleet),
-      later(() => atRisk(job, fleet)),
-    ),
+    pairs(byPeriod(job, fleet), units > 1 && later(() => atRisk(job, fleet))),
     pairs(
       jobChart(job, "cumulative"),
       manyTypes && jobChart(job, "types"),

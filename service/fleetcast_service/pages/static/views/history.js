@@ -91,7 +91,11 @@ async function mcfJob(wanted, failures) {
 function curves(started, request) {
   return following(started, (job) => {
     const { by_type: types, groups, difference, trend_tests: tests } = job.result;
-    const words = [trend(tests), difference && differs(difference)].filter(Boolean).join(" ");
+    const hasGaps = job.warnings.some((one) => one.code === "unobserved_ages");
+    const caveat = hasGaps && "The test looks only within each span of observation.";
+    const words = [trend(tests), caveat, difference && differs(difference)]
+      .filter(Boolean)
+      .join(" ");
     const csv = save("Curves as CSV", path(["mcfs", job.id], { format: "csv" }));
     return [
       h(
