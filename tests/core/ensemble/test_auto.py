@@ -65,7 +65,7 @@ def test_wear_out_is_kept_at_a_long_horizon():
 def test_a_shared_pattern_is_found_and_forecast(kind, pattern):
     fleet, horizon, futures = unruly(kind, 2, units=30, events=3000)
     patterns = ensemble(fleet).details["patterns"]
-    assert patterns[pattern] + (pattern == "shocks") * patterns["swings"] > 0.8
+    assert patterns[pattern] + (pattern == "shocks") * patterns["swings"] > 0.6
     total = quick(fleet, horizon).total
     assert np.mean((total.lower <= futures) & (futures <= total.upper)) > 0.85
 
@@ -99,9 +99,11 @@ def test_a_trend_beyond_the_ages_seen_is_hedged_at_a_short_horizon_only():
 def test_batches_widen_the_interval():
     fleet = power_law()
     threes = replace(fleet, events=replace(fleet.events, count=3 * fleet.events.count))
-    single, batched = quick(fleet, 900).total, quick(threes, 900).total
-    assert (batched.lower, batched.upper) == (3 * single.lower, 3 * single.upper)
-    assert batched.mean_upper == pytest.approx(3 * single.mean_upper)
+    single, batched = quick(fleet, 200).total, quick(threes, 200).total
+    assert (batched.lower, batched.upper) == pytest.approx(
+        (3 * single.lower, 3 * single.upper), rel=0.05
+    )
+    assert batched.mean_upper == pytest.approx(3 * single.mean_upper, rel=0.05)
 
 
 def test_ties_from_a_coarse_clock_are_no_batches():

@@ -67,7 +67,7 @@ def test_origins_may_be_dates(service, dated):
 def test_a_forecast_lists_members_that_can_be_asked_for_alone(service, dated):
     result = run(service, "forecasts", fleet=dated[0], horizon=90, draws=200)["result"]
     members = result["members"]
-    assert sum(member["weight"] for member in members) == pytest.approx(1)
+    assert sum(member["weight"] for member in members) == pytest.approx(1, abs=1e-3)
     assert max(member["score"] for member in members) == 0
     assert all(member["why"] for member in members)
     assert result["patterns"]["shifts"] + result["patterns"]["drift"] > 0.5

@@ -54,9 +54,13 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
             idea = "The rate stays near where it has lately been"
             parts = [(*parts[0][:3], still), ("recent level", idea, recent, ~still)]
         for name, idea, named, which in parts:
-            prior, share = past.motions.log_prior[which], float(weight[which].sum())
+            prior, share = past.motions.log_prior[which], round(float(weight[which].sum()), 4)
             score = np.logaddexp.reduce(own.score[which] + prior) - np.logaddexp.reduce(prior)
-            moves = float(weight[which & ~still].sum() / share) if share else None
+            moves = (
+                round(float(weight[which & ~still].sum() / weight[which].sum()), 4)
+                if share
+                else None
+            )
             members.append(
                 {"name": name, "model": named, "weight": share, "score": float(score)}
                 | {"level_moves": moves, "why": idea}
@@ -69,8 +73,8 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
     return {
         "members": sorted(members, key=lambda member: (-member["weight"], -member["score"])),
         "patterns": {
-            **dict(zip(motions.NAMES, chances.clip(0, 1).tolist(), strict=True)),
-            "reversion": reversion.share,
+            **dict(zip(motions.NAMES, chances.round(4).tolist(), strict=True)),
+            "reversion": round(reversion.share, 4),
             "batch_size": sizes.mean if sizes else 1.0,
         },
     }

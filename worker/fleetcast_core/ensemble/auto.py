@@ -55,7 +55,7 @@ def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
     batch_size = fleet.failures.sum() / occasions.failures.sum()
     mix = TypeMix.of(fleet, batch_size, needs)
     by_cause = bool(mix and mix.changes and batch_size < _HARDLY_BATCHES)
-    by_cause &= len(fleet.event_types) <= _MOST_CAUSES and np.isnan(occasions.events.since).all()
+    by_cause &= len(fleet.event_types) <= _MOST_CAUSES and not (occasions.events.since >= 0).any()
     standing = Standing.of(
         found, by_cause, not whole, replace(needs, runner=needs.runner.part(0.4, 0.9))
     )
@@ -65,7 +65,7 @@ def automatic(fleet: Fleet, model: Model, needs: Needs) -> Predictor:
     if whole:
         counted, size = _dressed(mixture, sizes, None), sizes.mean if sizes else 1.0
         reversion = Reversion.of(standing, counted, mixture.paths.levels, size, needs)
-        mixture = mixture.scaled(reversion.log_factors(needs.draws))
+        mixture = mixture.scaled(reversion.log_factors(mixture.paths.levels.moving))
     return replace(
         mixed,
         model=replace(model, covariates=constant.mode.model.covariates),

@@ -105,7 +105,8 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
     def lead(found: list[Entrant]) -> float:
         return max((one.mode.evidence - best for one in found), default=-np.inf)
 
-    curves, gaps = [], []
+    curves: list[Entrant] = []
+    gaps: list[Entrant] = []
     if events >= _EVENTS_FOR_CURVES:
         curves += fitted(LOG_LINEAR, CURVED, near=near)
         curves += fitted(BATHTUB, near=near) if lead(curves) > _PROMISING else ()

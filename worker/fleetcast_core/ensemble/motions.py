@@ -83,7 +83,7 @@ class Motions:
 
     @property
     def still(self) -> Bools:
-        return ~self.table.any(axis=1)
+        return self.table.sum(axis=1) == 0
 
 
 def yearly_wave(centres: Floats, widths: Floats | float) -> Floats:

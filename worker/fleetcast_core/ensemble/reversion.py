@@ -76,10 +76,11 @@ class Reversion:
         share = min(_MOST_SHARE, (premium * own / max(distance, 1e-12)) ** 0.5)
         return cls(float(fading * share), ratio)
 
-    def log_factors(self, draws: int) -> Floats:
-        """For each draw; 0 for most."""
-        chosen = np.flatnonzero((0.5 + 3**0.5 * np.arange(draws)) % 1 < self.share)
-        logs = np.zeros(draws)
+    def log_factors(self, moving: Bools) -> Floats:
+        """For each draw; 0 for most. Those with a moving level make the tails, and go last."""
+        order = np.argsort((0.5 + 3**0.5 * np.arange(len(moving))) % 1 + moving / 2)
+        chosen = np.sort(order[: round(self.share * len(moving))])
+        logs = np.zeros(len(moving))
         logs[chosen] = np.log(_factors(self.ratio, np.arange(len(chosen))))
         return logs
 
@@ -113,7 +114,7 @@ def _pilot(source: Source, running: Bools, needs: Needs) -> Floats:
     """The total on a few paths."""
     units, key = int(np.flatnonzero(running)[-1]) + 1, key_for(needs.seed, "reversion")
     paths = int(np.clip(10 * _PILOT_LANES // units, _FEWEST_PILOT_PATHS, _PILOT_PATHS))
-    until, draws = running * float(needs.horizon), min(paths, needs.draws)
+    until, draws = np.where(running, float(needs.horizon), 0.0), min(paths, needs.draws)
     frame = Frame(until.max(keepdims=True), np.zeros(len(until)), until, paths, draws, key)
     counts, block = np.zeros(paths), _PILOT_LANES // paths
     for first in range(0, units, block):

@@ -50,7 +50,7 @@ class Past:
     @cached_property
     def wave(self) -> Floats:
         count, width = self.periods.count, self.periods.width
-        return yearly_wave((np.arange(count) + 0.5 - count) * width, width)
+        return yearly_wave(np.linspace(0.5 - count, -0.5, count) * width, width)
 
     def follow(self, expected: Floats, points: Ints, motions: Ints) -> Track:
         runs = np.column_stack([points, motions])
@@ -146,7 +146,8 @@ def _spread(mode: Mode, meter: Meter, counts: Floats) -> tuple[Floats, Floats]:
     It is the posterior with the totals discounted by their dispersion, as in quasi-likelihood.
     """
     own = mode.density.own
-    centre, root = mode.point[own], np.linalg.cholesky(mode.covariance[np.ix_(own, own)])
+    centre = mode.point[own]
+    root: np.ndarray = np.linalg.cholesky(mode.covariance[np.ix_(own, own)])
     if not len(centre):
         return centre, root
     probes = mode.completed(np.vstack([centre, centre + 0.1 * root.T]))
