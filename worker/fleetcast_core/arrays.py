@@ -27,3 +27,8 @@ def offsets_of(owner: Ints, units: int) -> Ints:
 def owners_of(offsets: Ints) -> Ints:
     """The unit of each row."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def sums_by(owner: Ints, values: Floats, units: int) -> Floats:
+    """The sum of each unit's values."""
+    return np.asarray(np.bincount(owner, values, units), dtype=float)

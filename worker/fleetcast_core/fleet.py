@@ -9,7 +9,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetcast_core.arrays import Bools, Floats, Ints, offsets_from_sizes, offsets_of, owners_of
+from fleetcast_core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    offsets_from_sizes,
+    offsets_of,
+    owners_of,
+    sums_by,
+)
 
 
 @dataclass(frozen=True)
@@ -128,7 +136,7 @@ class Fleet:
     @cached_property
     def exposure(self) -> Floats:
         """The observed time of each unit."""
-        return np.bincount(self.windows.unit, self.windows.end - self.windows.start, self.units)
+        return sums_by(self.windows.unit, self.windows.end - self.windows.start, self.units)
 
     def ids_of(self, units: Bools) -> list[str]:
         return [self.unit_ids[unit] for unit in np.flatnonzero(units).tolist()]

@@ -124,7 +124,7 @@ def _adapt(model: Model, fleet: Fleet) -> tuple[Model, list[Notice]]:
             ragged.search(actions.offsets, actions.time, events.offsets, events.time, after_equal)
             for after_equal in (False, True)
         )
-        coinciding += np.count_nonzero(after > first)
+        coinciding += int(np.count_nonzero(after > first))
     if coinciding:
         message = (
             f"Failures at the very time of a subsystem replacement ({coinciding:,}) were taken to "

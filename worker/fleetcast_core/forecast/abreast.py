@@ -98,7 +98,7 @@ def _walk(
                 now[j], live[j], opened[j], pace[j] = time, live[i], opened[i], pace[i]
                 shape[j], q[j], kept[j] = shape[i], q[i], kept[i]
                 j += np.uint64(time < until)
-            alive, rank = np.int64(j), rank + 1
+            alive, rank = int(np.int64(j)), rank + 1
             for i in range(alive):
                 owners[events + i], offsets[events + i], cursor[live[i]] = live[i], now[i], rank
             events += alive

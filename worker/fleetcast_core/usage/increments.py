@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fleetcast_core import streams
-from fleetcast_core.arrays import Floats, Ints, owners_of
+from fleetcast_core.arrays import Floats, Ints, owners_of, sums_by
 from fleetcast_core.covariates.varying import interpolated
 from fleetcast_core.fitting.results import Estimate
 from fleetcast_core.fleet import Readings
@@ -40,12 +40,12 @@ class Increments:
             unit, span, gain = readings.unit, readings.time, readings.value
             usable = (span > 0) & (gain >= 0)
         unit, span, gain = unit[usable], span[usable], gain[usable]
-        elapsed, gained = np.bincount(unit, span, units), np.bincount(unit, gain, units)
+        elapsed, gained = sums_by(unit, span, units), sums_by(unit, gain, units)
         if not gained.any():
             return cls(readings, elapsed, gained, 0.0, 0.0, 1.0, 0, 0)
         measured = elapsed > 0
         own = np.divide(gained, elapsed, np.zeros(units), where=measured)
-        spare = len(unit) - np.count_nonzero(measured)
+        spare = len(unit) - int(measured.sum())
         scatter = ((gain - own[unit] * span) ** 2 / span).sum()
         scale = (own**2 * (np.bincount(unit, minlength=units) - 1)).sum()
         dispersion = scatter / scale if scale > 0 else _UNTOLD_VARIATION**2 * span.mean()

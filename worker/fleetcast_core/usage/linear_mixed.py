@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fleetcast_core import streams
-from fleetcast_core.arrays import Floats, Ints, owners_of
+from fleetcast_core.arrays import Floats, Ints, owners_of, sums_by
 from fleetcast_core.fitting.results import Estimate
 from fleetcast_core.fitting.smooth import SmallFit
 from fleetcast_core.fleet import Readings
@@ -31,14 +31,14 @@ class LinearMixed:
     @classmethod
     def of(cls, readings: Readings) -> "LinearMixed":
         unit, time, units = readings.unit, readings.time, len(readings.offsets) - 1
-        weight = np.bincount(unit, time**2, units)
-        moment = np.bincount(unit, time * readings.value, units)
+        weight = sums_by(unit, time**2, units)
+        moment = sums_by(unit, time * readings.value, units)
         own_slope = np.divide(moment, weight, np.zeros(units), where=weight > 0)
         residual = float(((readings.value - own_slope[unit] * time) ** 2).sum())
         typical = float(np.sqrt(weight @ own_slope**2 / (weight.sum() or 1))) or 1.0
         # An exact line would have no maximum.
         residual = max(residual, 1e-12 * float(readings.value @ readings.value), 1e-200)
-        return cls(weight, own_slope, residual, len(time) - np.count_nonzero(weight), typical)
+        return cls(weight, own_slope, residual, len(time) - int(np.count_nonzero(weight)), typical)
 
     def estimates(self, level: float) -> dict[str, Estimate]:
         return {
