@@ -60,7 +60,7 @@ class Visit:
         self.settle()
         return self.page.evaluate(
             """() => Object.fromEntries([...document.querySelectorAll('figure:has(svg)')].map(
-                one => [one.querySelector('h2').textContent, one.querySelector('svg').textContent]))"""
+                one => ['h2', 'svg'].map(tag => one.querySelector(tag).textContent)))"""
         )
 
     def expect_refusals(self, status):
