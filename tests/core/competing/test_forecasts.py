@@ -27,7 +27,9 @@ def small_fleet():
 def futures(fleet, model, earlier=None, uncertain=True, paths=4000, **changes):
     """Counts as [path, unit, cause, period], and the mean of the stated expectations."""
     frame = replace(Frame.over(fleet, BOUNDS, paths, 1), replicates=1, **changes)
-    source = predictor(fleet, model, Needs(10, frame.draws, uncertain, 1, Runner(1)), earlier).source
+    source = predictor(
+        fleet, model, Needs(10, frame.draws, uncertain, 1, Runner(1)), earlier
+    ).source
     counts = np.zeros((paths, fleet.units, len(fleet.event_types), 2))
     by_period, by_cause = np.zeros((fleet.units, 2)), np.zeros(counts.shape[1:3])
     for part in source.simulate(frame, range(fleet.units), np.arange(frame.draws)):
