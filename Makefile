@@ -21,7 +21,7 @@ run: $(VENV)/.runtime  ## Serve with a simulated fleet; ARGS="--port 8080" adds 
 test: install  ## Run every test; ARGS="-k mcf" picks some
 	@$(BYTECODE)
 	$(BIN)/fleetcast worker --compile-only
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: install  ## Check format, style, types and the direction of imports
 	$(BIN)/ruff format --check .

@@ -54,11 +54,12 @@ def test_results_do_not_depend_on_threads_or_on_who_computes_the_chunks():
 
 
 def test_a_sampler_out_of_effort_says_so():
-    def spikes(x):
-        return 60 * np.cos(40 * x).sum(axis=1) - (x**2).sum(axis=1) / 2
+    def rugged(x):
+        """Too finely pitted for any proposal to follow."""
+        return 8 * np.sin(1e6 * x + 1).sum(axis=1) - (x**2).sum(axis=1) / 2
 
     chains = sample_posterior(
-        spikes, np.zeros(4), np.eye(4), draws=1000, seed=1, runner=Runner(threads=1), effort=5
+        rugged, np.zeros(4), np.eye(4), draws=1000, seed=1, runner=Runner(threads=1), effort=5
     )
     assert not chains.converged
 
