@@ -28,6 +28,7 @@ from fleetcast_core.runner import Runner
 _FLAT = 2e-3  # a curvature below this, on axes where 1 is a large step, is a ridge
 _SHARP = 0.05
 _BENT = 0.25  # with a wider spread than this, a profile may well leave the straight line
+_LUCK = 1.0  # what the best memory gains by chance alone, as AIC reckons it
 _ALONG_PROFILE = np.array([[0.45], [0.85]])  # of the way to each end of the interval
 
 
@@ -87,7 +88,7 @@ def describe(maximum: Maximum, level: float, runner: Runner) -> Fit:
             notices.append(_boundary_notice(parameter, found))
     if peak.on_ridge.any():
         notices.append(_ridge_notice(space, peak.on_ridge))
-    drops = maximum.peaks.logliks[0] - maximum.peaks.logliks
+    drops = maximum.peaks.logliks[0] - maximum.peaks.logliks - _LUCK
     if len(close := np.flatnonzero(2 * drops < z**2)) > 1:
         rivals += _at_other_memories(maximum, close, runner)
         notices.append(_memory_notice(maximum.peaks.points[close, -1]))
@@ -136,7 +137,7 @@ def _at_other_memories(
     peaks, memories = maximum.peaks, maximum.peaks.points[close, -1]
     chosen = np.setdiff1d([*close[1:3], close[memories.argmin()], close[memories.argmax()]], 0)
     rows = Surface(maximum.likelihood, runner).rows(peaks.points[chosen])
-    drops = peaks.logliks[0] - peaks.logliks[chosen]
+    drops = peaks.logliks[0] - peaks.logliks[chosen] - _LUCK
     return list(zip(drops, _surroundings(maximum, rows, runner), strict=True))
 
 
