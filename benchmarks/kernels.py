@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.timing import best_time
 from fleetcast_core import vector_math
+from fleetcast_core.families import FAMILIES
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fitting.maximum import maximum_of
 from fleetcast_core.forecast.fitted import FittedSource
@@ -26,13 +27,12 @@ POWERS = {
     "mtrp": (3, 7),
     "kijima1": (2, 2),
     "kijima2": (2, 2),
-    "ara": (2, 3),
-    "ari": (1, 6),
+    "ara": (2, 2),
+    "ari": (1, 5),
     "esi": (3, 18),
     "mai": (3, 18),
     "wu_scarf": (4, 24),
 }
-ABREAST = ("nhpp", "renewal", "kijima1", "kijima2")  # these vectorise in the future too
 
 
 def nanoseconds(function):
@@ -71,7 +71,7 @@ def main():
     fleet = power_law_fleet(2000, seed=1)
     for family, (behind, ahead) in POWERS.items():
         past, future = per_event(fleet, family)
-        calls = vector if family in ABREAST else scalar
+        calls = vector if FAMILIES[family].stride else scalar
         floors = behind * sum(vector), ahead * sum(calls) + calls[1]
         print(f"| `{family}` | {past:.1f} | {floors[0]:.1f} | {future:.0f} | {floors[1]:.0f} |")
 

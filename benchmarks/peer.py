@@ -102,10 +102,13 @@ def forecast_race(model, truth, their_fit):
 def bayes_race():
     fleet, model = fleet_of(*KIJIMA1), Model("kijima1", method="bayes")
     rows = as_rows(fleet)
+
+    def theirs():
+        posterior = recurrent.GeneralizedRenewal.fit_bayes(**rows)
+        return np.log(posterior.count(HORIZON, draws=250, items=PATHS // 250).mean)
+
     return Race(
-        lambda: np.log(forecast(fleet, HORIZON, model, draws=PATHS).total.mean),
-        lambda: np.log(their_forecast(recurrent.GeneralizedRenewal.fit_bayes(**rows))),
-        0.005,
+        lambda: np.log(forecast(fleet, HORIZON, model, draws=PATHS).total.mean), theirs, 0.005
     )
 
 

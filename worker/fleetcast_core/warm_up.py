@@ -7,7 +7,7 @@ import numpy as np
 from fleetcast_core import frailty
 from fleetcast_core.compiling import pointer_to
 from fleetcast_core.families import FAMILIES
-from fleetcast_core.families.contract import ADVANCE, TERMS
+from fleetcast_core.families.contract import ADVANCE, STEP, TERMS
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fleet import Fleet, Readings
 from fleetcast_core.model import Covariate, Model
@@ -26,6 +26,8 @@ def families() -> None:
     for family in FAMILIES.values():
         pointer_to(family.terms, TERMS)
         pointer_to(family.advance, ADVANCE)
+        if family.stride:
+            pointer_to(family.stride.step, STEP)
 
 
 def likelihoods() -> None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fleetcast_core.families import FAMILIES
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.forecast import abreast
 from fleetcast_core.forecast.predictor import Needs
@@ -144,13 +145,21 @@ def test_impossible_forecasts_are_refused():
         forecast(power_law_fleet(2000, seed=3), 20_000, KNOWN, draws=100_000)
 
 
-@pytest.mark.parametrize("family", ["nhpp", "renewal", "kijima1", "kijima2"])
-def test_lanes_abreast_give_the_events_of_the_plain_walk(family, monkeypatch):
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(Model(name) for name, family in FAMILIES.items() if family.stride),
+        *(Model(name, memory=3, fixed={"rho": 0.4, "shape": 3}) for name in ("ara", "ari")),
+        *(Model("ari", memory=1, fixed={"rho": 1, "shape": shape}) for shape in (1.2, 6)),
+        Model("ari", memory=2, fixed={"rho": 0.3, "shape": 1}),
+    ],
+)
+def test_lanes_abreast_give_the_events_of_the_plain_walk(model, monkeypatch):
     fleet = replace(FLEET, retired=np.arange(20) == 4)
     frame = Frame.over(fleet, np.array([300.0]), 300, 1)
     frame = replace(frame, begin=frame.begin + np.arange(20) % 2 * 50)
     needs = Needs(300, frame.draws, True, 1, Runner())
-    source = predictor_for(fleet, Model(family, frailty="gamma"), needs).source
+    source = predictor_for(fleet, replace(model, frailty="gamma"), needs).source
 
     def events():
         batches = list(source.simulate(frame, range(2, 9), np.arange(frame.draws)))

@@ -1,11 +1,12 @@
 """Unit attributes as standardised columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetcast_core.arrays import Floats, Ints
-from fleetcast_core.fleet import Fleet
+from fleetcast_core.fleet import Fleet, natural_key
 from fleetcast_core.model import Covariate
 from fleetcast_core.notices import Unsuitable, name_some
 
@@ -35,35 +36,34 @@ def attribute_columns(
 ) -> tuple[Covariate, list[tuple[Column, Floats]]]:
     """The covariate with its defaults filled in, and its columns with each unit's raw value."""
     name = covariate.name
-    levels, level_of = fleet.levels(name)
-    if (level_of < 0).any():
-        units = name_some(fleet.ids_of(level_of < 0))
+    texts = fleet.attributes[name]
+    if None in texts:
+        units = name_some(fleet.ids_of(np.array([text is None for text in texts])))
         raise Unsuitable(
             f"Units {units} have no value of {name!r}. Fill it in, or leave them out with `where`.",
             FIELD,
         )
-    numbers = np.array([_number(level) for level in levels])
+    values = _numbers(texts)
+    words = {str(texts[unit]) for unit in np.flatnonzero(np.isnan(values)).tolist()}
     categorical = covariate.categorical
     if categorical is None:
-        categorical = covariate.base is not None or (
-            covariate.transform is None and np.isnan(numbers).mean() >= 0.5
-        )
+        wordy = bool(words) and 2 * len(words) >= len(set(texts))
+        categorical = covariate.base is not None or (covariate.transform is None and wordy)
     if categorical:
-        return _indicators(replace(covariate, categorical=True), levels, level_of)
-    if np.isnan(numbers).any():
-        words = name_some([levels[index] for index in np.flatnonzero(np.isnan(numbers))])
+        return _indicators(replace(covariate, categorical=True), *fleet.levels(name))
+    if words:
         raise Unsuitable(
-            f"{name!r} is taken as a number, but has the values {words}. Mend those, or set "
-            "`categorical` to true.",
+            f"{name!r} is taken as a number, but has the values "
+            f"{name_some(sorted(words, key=natural_key))}. Mend those, or set `categorical` to "
+            "true.",
             FIELD,
         )
     if covariate.transform == "log":
-        if numbers.min() <= 0:
+        if values.min() <= 0:
             raise Unsuitable(
                 f"{name!r} has values ≤ 0, which have no log. Drop `transform`.", FIELD
             )
-        numbers = np.log(numbers)
-    values = numbers[level_of]
+        values = np.log(values)
     return replace(covariate, categorical=False), [(Column.describing(name, values), values)]
 
 
@@ -91,9 +91,18 @@ def _indicators(
     return replace(covariate, base=base), columns
 
 
+def _numbers(texts: Sequence[str | None]) -> Floats:
+    """NaN for what is no number of a usable size."""
+    try:
+        numbers = np.array(texts, dtype=float)
+    except ValueError:
+        distinct = {text: _number(str(text)) for text in set(texts)}
+        numbers = np.array([distinct[text] for text in texts])
+    return np.where(np.abs(numbers) < 1e150, numbers, np.nan)
+
+
 def _number(text: str) -> float:
     try:
-        number = float(text)
+        return float(text)
     except ValueError:
         return np.nan
-    return number if abs(number) < 1e150 else np.nan

@@ -1,9 +1,10 @@
 """What the families share whose intensity is the baseline at some age."""
 
+from fleetcast_core import vector_math
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import inline_kernel, lean_kernel
 from fleetcast_core.curves.kernels import Curve, at, curve_of, evaluate, invert
-from fleetcast_core.families.contract import Leg, Run, Terms
+from fleetcast_core.families.contract import Abreast, Leg, Run, Terms
 from fleetcast_core.layout import END, TREND
 
 
@@ -53,6 +54,28 @@ def passage(row: Floats, age: float, pace: float, leg: Leg) -> tuple[float, floa
         return leg.stop, whole, oldest
     reached = invert(trend, before + leg.budget / leg.boost, age, oldest)
     return failure_time(leg.now + (reached - age) / pace, leg), leg.budget, reached
+
+
+@lean_kernel
+def age_abreast(futures: Abreast, count: int) -> None:
+    """Runs each future's virtual age, its `state`, on to its next failure."""
+    shape, age, work = futures.shape, futures.state, futures.work
+    for i in range(count):
+        work[i] = futures.need[i] + vector_math.exp(shape[i] * vector_math.log(age[i]))
+    for i in range(count):
+        work[i] = vector_math.exp(vector_math.log(work[i]) / shape[i])
+    for i in range(count):
+        futures.now[i] += max(work[i] - age[i], 0.0)
+        age[i] = work[i]
+
+
+@lean_kernel
+def repair_linearly(futures: Abreast, count: int, stop: float) -> None:
+    """A step whose repair leaves `first`·(the age) + `second`·(what the last repair left)."""
+    age_abreast(futures, count)
+    age, left = futures.state, futures.other_state
+    for i in range(count):
+        age[i] = left[i] = futures.first[i] * age[i] + futures.second[i] * left[i]
 
 
 @inline_kernel

@@ -5,8 +5,8 @@
 
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import inline_kernel, lean_kernel
-from fleetcast_core.families.ages import on_virtual_age, passage
-from fleetcast_core.families.contract import Family, Leg, Run, Terms
+from fleetcast_core.families.ages import age_abreast, on_virtual_age, passage
+from fleetcast_core.families.contract import Abreast, Family, Leg, Run, Stride, Terms
 from fleetcast_core.layout import END, FAILURE, MEMORY, OWN
 from fleetcast_core.model import Model
 from fleetcast_core.parameters import share
@@ -44,6 +44,18 @@ def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[fl
     return time, used
 
 
+@lean_kernel
+def _step(futures: Abreast, count: int, stop: float) -> None:
+    age_abreast(futures, count)
+    age, rho = futures.state, futures.first
+    for i in range(count):
+        age[i] = (1 - rho[i]) * age[i] + rho[i] * futures.second[i] * futures.forgotten[i]
+
+
+def rho_and_faded(rows: Floats) -> tuple[Floats, Floats]:
+    return rows[:, _RHO], rows[:, _FADED]
+
+
 def fade(model: Model, rows: Floats) -> None:
     rows[:, _FADED] = (1 - rows[:, _RHO]) ** rows[:, MEMORY]
 
@@ -55,5 +67,6 @@ ARA = Family(
     lambda setting: (share("rho", _RHO, renews_at=1),),
     options=("trend", "memory"),
     complete=fade,
+    stride=Stride(_step, rho_and_faded),
     has_virtual_age=True,
 )

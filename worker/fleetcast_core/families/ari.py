@@ -4,14 +4,17 @@
 not fall, or the intensity could turn negative.
 """
 
+import math
+
+from fleetcast_core import vector_math
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import inline_kernel, lean_kernel
 from fleetcast_core.curves.catalogue import Baseline
 from fleetcast_core.curves.kernels import Curve, at, curve_of
 from fleetcast_core.curves.roots import solve
 from fleetcast_core.families.ages import failure_time, on_real_age
-from fleetcast_core.families.ara import fade
-from fleetcast_core.families.contract import Family, Leg, Run, Terms, trend_of
+from fleetcast_core.families.ara import fade, rho_and_faded
+from fleetcast_core.families.contract import Abreast, Family, Leg, Run, Stride, Terms, trend_of
 from fleetcast_core.layout import END, FAILURE, MEMORY, OWN, TREND
 from fleetcast_core.model import Model
 from fleetcast_core.notices import Unsuitable
@@ -67,6 +70,43 @@ def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[fl
     return failure_time(time, leg), leg.budget
 
 
+@inline_kernel
+def _rate(shape: float, age: float) -> float:
+    return shape * vector_math.exp((shape - 1) * vector_math.log(max(age, 1e-300)))
+
+
+@lean_kernel
+def _step(futures: Abreast, count: int, stop: float) -> None:
+    """The integral is convex, so Newton's method converges from any start."""
+    shape, time, relief, target = futures.shape, futures.now, futures.state, futures.need
+    rates, earliest = futures.work, futures.other_state
+    for i in range(count):
+        earliest[i], rates[i] = time[i], _rate(shape[i], time[i])
+    for i in range(count):
+        now, need, first_rate = time[i], target[i], rates[i] - relief[i]
+        rise = (shape[i] - 1) * rates[i] / now
+        guess = now + 2 * need / (first_rate + math.sqrt(first_rate**2 + 2 * rise * need))
+        target[i] = need + (rates[i] / shape[i] - relief[i]) * now
+        time[i] = guess if now < guess < stop else stop
+    for _ in range(200):
+        unsettled = 0
+        for i in range(count):
+            rates[i] = _rate(shape[i], time[i])
+        for i in range(count):
+            short = target[i] - (rates[i] / shape[i] - relief[i]) * time[i]
+            better = time[i] + short / max(rates[i] - relief[i], 1e-300)
+            better = max(better, earliest[i]) if better < stop else stop
+            unsettled += abs(better - time[i]) > 1e-7 * better
+            rates[i] *= 1 + (shape[i] - 1) * (better / time[i] - 1)
+            time[i] = better
+        if not unsettled:
+            break
+    for i in range(count):
+        forgotten = _rate(shape[i], futures.forgotten[i]) * (futures.forgotten[i] > 0)
+        rho = futures.first[i]
+        relief[i] = (1 - rho) * relief[i] + rho * (rates[i] - futures.second[i] * forgotten)
+
+
 def _rising_trend(model: Model) -> Baseline:
     if model.trend == "bounded_bathtub":
         raise Unsuitable(
@@ -84,4 +124,5 @@ ARI = Family(
     options=("trend", "memory"),
     baseline=_rising_trend,
     complete=fade,
+    stride=Stride(_step, rho_and_faded),
 )

@@ -70,6 +70,32 @@ class Leg(NamedTuple):
     metered: bool = True
 
 
+class Abreast(NamedTuple):
+    """Many futures of one unit under the power law t^shape, each just after a failure or now."""
+
+    shape: Floats
+    first: Floats  # the two constants of the family's `Stride`
+    second: Floats
+    now: Floats  # the real age
+    state: Floats  # the two numbers that `terms` hands on
+    other_state: Floats
+    need: Floats  # the next failure comes once the bare intensity has added up to this
+    forgotten: Floats  # the age at the failure that the next one pushes out of memory, or 0
+    work: Floats
+
+
+@dataclass(frozen=True)
+class Stride:
+    """Optional, for speed: `advance` for many futures at once, in loops that vectorise.
+
+    `step(futures, count, stop)` takes the first `count` to their next failure, or to `stop` or
+    beyond if that comes later.
+    """
+
+    step: Callable[[Abreast, int, float], None]
+    constants: Callable[[Floats], tuple[Floats | float, Floats | float]]  # from rows
+
+
 _F, _I = np.empty(0), np.empty(0, dtype=np.int64)
 _ROW = numba.typeof(_F)
 TERMS = types.void(
@@ -78,6 +104,7 @@ TERMS = types.void(
 ADVANCE = types.UniTuple(types.float64, 2)(
     _ROW, _ROW, _ROW, numba.typeof(Leg(0.0, 0.0, 0, 0.0, 0.0))
 )
+STEP = types.void(numba.typeof(Abreast(*[_F] * len(Abreast._fields))), types.int64, types.float64)
 
 
 @dataclass(frozen=True)
@@ -111,9 +138,7 @@ class Family:
     stands_for: Mapping[str, str] = field(default_factory=dict)
     # The model as this fleet can support it, and what the user should know about the data.
     adapt: Callable[[Model, Fleet], tuple[Model, list[Notice]]] = lambda model, fleet: (model, [])
-    # Optional, for speed: (q, kept), if a repair sets the virtual age to q times what it was, plus
-    # `kept` times what it was after the last repair (the second number of the state).
-    linear_repair: Callable[[Floats], tuple[Floats | float, Floats | float]] | None = None
+    stride: Stride | None = None
     actions: tuple[int, ...] = ()  # of MAINTENANCE and REPLACEMENT, those that it responds to
     memoryless: bool = False  # the intensity does not depend on earlier failures
     has_virtual_age: bool = False

@@ -6,8 +6,8 @@ maintenance applies the same rule with `maintenance_q`.
 
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import inline_kernel, lean_kernel
-from fleetcast_core.families.ages import on_virtual_age, passage
-from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
+from fleetcast_core.families.ages import on_virtual_age, passage, repair_linearly
+from fleetcast_core.families.contract import Family, Leg, Run, Setting, Stride, Terms
 from fleetcast_core.layout import END, FAILURE, MAINTENANCE, OWN, SECOND_CURVE
 from fleetcast_core.model import Model
 from fleetcast_core.parameters import Parameter, share
@@ -63,7 +63,9 @@ def _model(name: str, keeps_old_wear: bool) -> Family:
         _advance,
         _effects,
         complete=complete,
-        linear_repair=lambda rows: (rows[:, _Q], (1 - rows[:, _Q]) * keeps_old_wear),
+        stride=Stride(
+            repair_linearly, lambda rows: (rows[:, _Q], (1 - rows[:, _Q]) * keeps_old_wear)
+        ),
         actions=(MAINTENANCE,),
         has_virtual_age=True,
     )

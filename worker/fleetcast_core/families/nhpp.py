@@ -6,8 +6,8 @@
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import lean_kernel
 from fleetcast_core.curves.kernels import curve_of
-from fleetcast_core.families.ages import on_real_age, passage
-from fleetcast_core.families.contract import Family, Leg, Run, Terms
+from fleetcast_core.families.ages import on_real_age, passage, repair_linearly
+from fleetcast_core.families.contract import Family, Leg, Run, Stride, Terms
 from fleetcast_core.layout import TREND
 
 
@@ -22,4 +22,10 @@ def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[fl
     return time, used
 
 
-NHPP = Family("nhpp", _terms, _advance, linear_repair=lambda rows: (1.0, 0.0), memoryless=True)
+NHPP = Family(
+    "nhpp",
+    _terms,
+    _advance,
+    stride=Stride(repair_linearly, lambda rows: (1.0, 0.0)),
+    memoryless=True,
+)

@@ -10,8 +10,8 @@ from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import lean_kernel
 from fleetcast_core.curves.catalogue import HAZARDS, Baseline
 from fleetcast_core.curves.kernels import curve_of
-from fleetcast_core.families.ages import on_clock, passage
-from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
+from fleetcast_core.families.ages import on_clock, passage, repair_linearly
+from fleetcast_core.families.contract import Family, Leg, Run, Setting, Stride, Terms
 from fleetcast_core.layout import END, FAILURE, OWN, TREND
 from fleetcast_core.model import Model
 from fleetcast_core.parameters import Log, Normal, Parameter
@@ -64,7 +64,7 @@ RENEWAL = Family(
     options=("renewal",),
     baseline=_hazard,
     complete=_even_pace,
-    linear_repair=lambda rows: (0.0, 0.0),
+    stride=Stride(repair_linearly, lambda rows: (0.0, 0.0)),
     has_virtual_age=True,
 )
 GEOMETRIC = Family("geometric", _terms, _advance, _ratio, options=(), baseline=_hazard)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fleetcast_core.arrays import Floats
+from fleetcast_core.arrays import Floats, Ints
+from fleetcast_core.compiling import kernel
 from fleetcast_core.covariates.design import Design
 from fleetcast_core.families.contract import Family
 from fleetcast_core.fitting.scan import History
@@ -35,24 +36,44 @@ def prepare(
     else:
         weights, varying = np.empty((0, 0)), np.empty((0, 0, 0))
 
-    failed = segments.ending == FAILURE
-    earlier = np.cumsum(failed) - failed
+    end = segments.end / time_scale
+    start, seen_before, latest, failures, events = _counted(
+        segments.offsets, end, segments.ending, segments.count
+    )
     history = History(
-        start=segments.start / time_scale,
-        end=segments.end / time_scale,
+        start=start,
+        end=end,
         ending=segments.ending,
-        seen=earlier - earlier[segments.offsets[:-1]][segments.unit],
-        latest=earlier - 1,
-        failures=segments.end[failed] / time_scale,
+        seen=seen_before,
+        latest=latest,
+        failures=failures,
         offsets=segments.offsets,
         failed=segments.count.astype(float),
-        events=np.add.reduceat(segments.count, segments.offsets[:-1]).astype(float),
+        events=events,
         static=design.static,
         weights=weights,
         varying=varying,
         inspections=inspections(fleet, segments),
     )
     return history, notices
+
+
+@kernel
+def _counted(
+    offsets: Ints, end: Floats, ending: Ints, count: Ints
+) -> tuple[Floats, Ints, Ints, Floats, Floats]:
+    """A history's `start`, `seen`, `latest`, `failures` and `events`, in one pass."""
+    start, failures, events = np.empty(len(end)), np.empty(len(end)), np.empty(len(offsets) - 1)
+    seen, latest, found = np.empty(len(end), np.int64), np.empty(len(end), np.int64), 0
+    for unit in range(len(events)):
+        age, first, total = 0.0, found, 0
+        for index in range(offsets[unit], offsets[unit + 1]):
+            start[index], seen[index], latest[index] = age, found - first, found - 1
+            age = failures[found] = end[index]
+            found += ending[index] == FAILURE
+            total += count[index]
+        events[unit] = total
+    return start, seen, latest, failures[:found], events
 
 
 def _at_three_nodes(design: Design, segments: Segments) -> Floats:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import deque
 from dataclasses import replace
 from functools import cached_property
 
@@ -25,7 +26,7 @@ from fleetcast_core.notices import Unsuitable, name_some
 from fleetcast_core.runner import Runner
 
 _WORK_WIDTH = 1024
-_LEAST_PER_PIECE = 30_000  # curve evaluations; fewer take less time than handing them to a thread
+_LEAST_PER_PIECE = 80_000  # curve evaluations; fewer take less time than handing them to a thread
 _MOST_PER_PIECE = 4_000_000  # so that a cancellation is noticed soon
 _PIECES = 4  # not the number of threads, on which no result may depend
 _FRAILTY_COST = {"none": 0, "gamma": 0.4, "lognormal": 15}  # for a unit
@@ -150,29 +151,33 @@ class Likelihood:
 
     def _in_batches(self, rows: Floats, extra: Floats | None, runner: Runner) -> Floats:
         """Log-likelihoods and shifts. Rows that share a scan are kept together."""
-        memory = rows[:, MEMORY].max()
-        size = max(-(-len(rows) // _PIECES), _LEAST_PER_PIECE / self.cost(memory))
-        size = max(1, int(min(size, _MOST_PER_PIECE / self.cost(memory))))
-        bare, shared = self._bare(rows), np.arange(len(rows))
+        memory, bare = rows[:, MEMORY].max(), self._bare(rows)
+        cost, shared = self.cost(memory), np.arange(len(rows))
+        size = max(-(-len(rows) // _PIECES), _LEAST_PER_PIECE / cost)
+        size = max(1, int(min(size, _MOST_PER_PIECE / cost)))
         if self._scan_cost(memory) > _WORTH_SHARING:
             firsts: dict[bytes, int] = {}
             shared = np.array([firsts.setdefault(row.tobytes(), at) for at, row in enumerate(bare)])
-        order = np.argsort(shared, kind="stable")
+        order, out = shared.argsort(kind="stable"), np.empty((2, len(rows)))
 
-        def piece(first: int) -> Floats:
+        def fill(first: int) -> None:
             own = order[first : first + size]
-            fresh = np.diff(shared[own], prepend=-1) > 0
+            fresh = np.ones(len(own), dtype=bool)
+            fresh[1:] = shared[own[1:]] != shared[own[:-1]]
             log_intensity, integral, _ = self.sums(bare[own[fresh]])
-            if not fresh.all():
+            if len(integral) < len(own):
                 scan = fresh.cumsum() - 1
                 log_intensity, integral = log_intensity[scan], integral[scan]
             with np.errstate(all="ignore"):
-                return self._finish(
+                out[:, own] = self._finish(
                     rows[own], log_intensity, integral, None if extra is None else extra[own]
                 )
 
-        out = np.empty((2, len(rows)))
-        out[:, order] = np.hstack(list(runner.part(0, 0).map(piece, range(0, len(rows), size))))
+        if size >= len(rows):
+            runner.report()
+            fill(0)
+        else:
+            deque(runner.part(0, 0).map(fill, range(0, len(rows), size)), maxlen=0)
         return out
 
     def _bare(self, rows: Floats) -> Floats:

@@ -71,7 +71,7 @@ def find_peaks(surface: Surface) -> Peaks:
     likelihood = surface.likelihood
     memories = _first_memories(likelihood)
     climbs = [_first_climbs(surface, memories)]
-    while len(closer := _memories_around_best(memories, climbs)):
+    while len(memories) > 1 and len(closer := _memories_around_best(memories, climbs)):
         starts = np.repeat(_best(climbs).points[:1], len(closer), axis=0)
         starts[:, -1] = closer
         climbs.append(_climb(surface, starts))

@@ -97,7 +97,10 @@ def observed(fleet: Fleet, segments: Segments) -> Bools:
 
 def inspections(fleet: Fleet, segments: Segments) -> Ints:
     """For each inspection count: its unit, first segment, the segment after its last, its count."""
-    events = fleet.events.keep(~np.isnan(fleet.events.since))
+    exact = np.isnan(fleet.events.since)
+    if exact.all():
+        return np.empty((0, 4), dtype=np.int64)
+    events = fleet.events.keep(~exact)
     order = np.lexsort((events.since, events.unit))
     first = np.empty(len(events), dtype=np.int64)
     first[order] = ragged.search(

@@ -52,8 +52,10 @@ class Space:
         return [p.sampling_axis if sampling else p.axis for p in self.free]
 
     def limits(self, sampling: bool = False) -> tuple[Floats, Floats]:
-        ends = [axis.coordinate(np.array([axis.low, axis.high])) for axis in self.axes(sampling)]
-        low, high = np.sort(np.reshape(ends, (-1, 2)), axis=1).T
+        if sampling not in self._limits:
+            ends = [one.coordinate(np.array([one.low, one.high])) for one in self.axes(sampling)]
+            self._limits[sampling] = np.sort(np.reshape(ends, (-1, 2)), axis=1).T
+        low, high = self._limits[sampling].copy()
         return low, high
 
     def rows(self, points: Floats, memory: Floats | float, sampling: bool = False) -> Floats:
@@ -120,6 +122,10 @@ class Space:
             rows[:, LEVEL] = -rows[:, COEFFICIENTS:] @ self.origin  # nothing absorbs the centring
         self.family.complete(self.model, rows)
         return rows
+
+    @cached_property
+    def _limits(self) -> dict[bool, Floats]:
+        return {}
 
     @cached_property
     def _baseline_code(self) -> int:

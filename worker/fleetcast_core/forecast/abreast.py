@@ -1,29 +1,35 @@
-"""The commonest walk, many lanes abreast so that it vectorises: about three times as fast.
+"""The commonest walk, many lanes abreast so that it vectorises: several times as fast.
 
-It serves a power law on a virtual age that each repair changes linearly, with nothing else on the
-way. It uses the random numbers that `walk.py` would, and gives the same events up to rounding.
+It serves a power law in a family that has a `Stride`, with nothing else on the way. It uses the
+random numbers that `walk.py` would, and gives the same events up to rounding.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
+import numba
 import numpy as np
+from numba import types
 
 from fleetcast_core import streams, vector_math
 from fleetcast_core.arrays import Floats, Ints
-from fleetcast_core.compiling import kernel
+from fleetcast_core.compiling import entry_point, kernel, lean_kernel, pointer_to
 from fleetcast_core.curves.kernels import POWER
-from fleetcast_core.families.contract import Family
+from fleetcast_core.families.contract import STEP, Abreast, Family
 from fleetcast_core.forecast.source import Batch
-from fleetcast_core.forecast.walk import EVENTS_PER_CALL, Outset, Route, or_only
-from fleetcast_core.layout import TREND
+from fleetcast_core.forecast.walk import EVENTS_PER_CALL, Outset, Route, examples, or_only
+from fleetcast_core.layout import MEMORY, TREND
 
 _WIDTH = 256
 _MOST_EVENTS = 4000  # of a lane, so that the work space stays small
 
+Events = tuple[Ints, Ints, Floats]  # unit, stream and offset
+
 
 def suits(family: Family, outset: Outset, route: Route) -> bool:
     return (
-        family.linear_repair is not None
+        family.stride is not None
         and outset.rows[0, TREND] == POWER
         and len(route.steps) == 1
         and not len(route.action_time)
@@ -32,87 +38,108 @@ def suits(family: Family, outset: Outset, route: Route) -> bool:
 
 
 def walk_abreast(family: Family, outset: Outset, route: Route, scale: float) -> Iterator[Batch]:
-    assert family.linear_repair is not None
-    laws = np.empty((len(outset.rows), 3))
-    laws[:, 0] = outset.rows[:, TREND + 1]
-    laws[:, 1], laws[:, 2] = family.linear_repair(outset.rows)
+    assert family.stride is not None
+    laws = np.empty((len(outset.rows), 4))
+    laws[:, 0], laws[:, 3] = outset.rows[:, TREND + 1], outset.rows[:, MEMORY]
+    laws[:, 1], laws[:, 2] = family.stride.constants(outset.rows)
     if family.memoryless:
         outset = outset._replace(state=np.zeros_like(outset.state) + outset.age[:, None])
-    room = _WIDTH * int(outset.most_events.max())
-    rounds, lane = (np.empty(room, dtype=np.int64), np.empty(room)), 0
+    step, ages = pointer_to(family.stride.step, STEP), np.empty((outset.most_events.max(), _WIDTH))
+    lane, size = 0, ages.size + EVENTS_PER_CALL
     while lane < len(outset.age) * len(route.draw):
-        size = room + EVENTS_PER_CALL
         out = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64), np.empty(size)
-        lane, count, cut_short = _walk(outset, route, laws, scale, lane, rounds, out)
+        lane, count, cut_short = _compiled_walk()(step, outset, route, laws, scale, lane, ages, out)
         yield Batch(out[0][:count], out[1][:count], out[2][:count], None, cut_short)
 
 
 @kernel
 def _walk(
+    step: Callable[[Abreast, int, float], None],
     outset: Outset,
     route: Route,
     laws: Floats,
     scale: float,
     lane: int,
-    rounds: tuple[Ints, Floats],
-    out: tuple[Ints, Ints, Floats],
+    ages: Floats,
+    out: Events,
 ) -> tuple[int, int, int]:
-    """Each round takes every live lane to its next failure. Then the events are sorted by lane."""
-    columns, written, cut_short = len(route.draw), 0, 0
-    (owners, offsets), (out_unit, out_stream, out_offset) = rounds, out
-    numbers, places = np.empty((8, _WIDTH)), np.empty((2, _WIDTH), dtype=np.int64)
-    now, age, repaired, pace = numbers[0], numbers[1], numbers[2], numbers[3]
-    shape, q, kept, work = numbers[4], numbers[5], numbers[6], numbers[7]
-    live, cursor, opened = places[0], places[1], np.empty(_WIDTH, dtype=np.uint64)
+    """Round r takes every live lane to its next failure, whose age goes into row r of `ages`."""
+    columns, written, cut_short, remembers = len(route.draw), 0, 0, laws[0, 3] > 0
+    own, places = np.empty((10, _WIDTH)), np.empty((3, _WIDTH), dtype=np.int64)
+    futures = Abreast(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
+    shape, first, second, now, state, other_state, need, forgotten, _ = futures
+    live, counts, memory = places[0], places[1], places[2]
+    pace, opened = own[9], np.empty(_WIDTH, dtype=np.uint64)
     while lane < len(outset.age) * columns and written <= EVENTS_PER_CALL:
-        unit, first = divmod(lane, columns)
-        width = alive = min(_WIDTH, columns - first)
-        lane, until = lane + width, outset.until[unit]
+        unit, column = divmod(lane, columns)
+        width = alive = min(_WIDTH, columns - column)
+        base = outset.age[unit] - outset.begin[unit]
+        lane, stop = lane + width, base + outset.until[unit]
+        if outset.until[unit] <= outset.begin[unit]:
+            continue
+        past = outset.failures[outset.failure_offsets[unit] : outset.failure_offsets[unit + 1]]
+        factors = route.factor[or_only(unit, len(route.factor))]
         for i in range(width):
-            draw, stream = route.draw[first + i], route.stream[first + i]
-            own = or_only(draw, len(laws))
-            factor = route.factor[
-                or_only(unit, route.factor.shape[0]), or_only(first + i, route.factor.shape[1]), 0
-            ]
+            draw, stream = route.draw[column + i], route.stream[column + i]
+            law = or_only(draw, len(laws))
             frailty = outset.frailty[or_only(draw, len(outset.frailty)), unit]
-            pace[i] = -1 / (outset.boost[own, unit] * factor * frailty)
-            now[i], live[i], cursor[i] = outset.begin[unit], i, 0
-            age[i], repaired[i] = outset.state[own, unit, 0], outset.state[own, unit, 1]
-            shape[i], q[i], kept[i] = laws[own, 0], laws[own, 1], laws[own, 2]
+            factor = factors[or_only(column + i, len(factors)), 0]
+            pace[i] = -1 / (outset.boost[law, unit] * factor * frailty)
+            now[i], live[i], counts[i], memory[i] = outset.age[unit], i, 0, laws[law, 3]
+            state[i], other_state[i] = outset.state[law, unit, 0], outset.state[law, unit, 1]
+            shape[i], first[i], second[i] = laws[law, 0], laws[law, 1], laws[law, 2]
             opened[i] = streams.open_stream(route.key, outset.first_unit + unit, stream)
 
-        events = rank = 0
+        rank = 0
         while alive and rank < outset.most_events[unit]:
             for i in range(alive):
-                work[i] = streams.uniform(opened[i], rank)
+                need[i] = streams.uniform(opened[i], rank)
             for i in range(alive):
-                work[i] = vector_math.log(work[i]) * pace[i]
-            for i in range(alive):
-                work[i] += vector_math.exp(shape[i] * vector_math.log(age[i]))
-            for i in range(alive):
-                work[i] = vector_math.exp(vector_math.log(work[i]) / shape[i])
+                need[i] = vector_math.log(need[i]) * pace[i]
+            for i in range(alive if remembers else 0):
+                back = rank - memory[live[i]]
+                earlier = past[back] if -len(past) <= back < 0 else 0.0
+                forgotten[i] = ages[back, live[i]] if back >= 0 else earlier
+            step(futures, alive, stop)
             j = np.uint64(0)
             for i in range(alive):  # packs the lanes that live on, without a branch
-                time = now[i] + max(work[i] - age[i], 0.0)
-                age[j] = repaired[j] = q[i] * work[i] + kept[i] * repaired[i]
+                time = now[i]
                 now[j], live[j], opened[j], pace[j] = time, live[i], opened[i], pace[i]
-                shape[j], q[j], kept[j] = shape[i], q[i], kept[i]
-                j += np.uint64(time < until)
+                shape[j], first[j], second[j] = shape[i], first[i], second[i]
+                state[j], other_state[j] = state[i], other_state[i]
+                j += np.uint64(time < stop)
             alive, rank = int(np.int64(j)), rank + 1
             for i in range(alive):
-                owners[events + i], offsets[events + i], cursor[live[i]] = live[i], now[i], rank
-            events += alive
+                ages[rank - 1, live[i]], counts[live[i]] = now[i], rank
         cut_short += alive
-
-        for i in range(width):
-            count, cursor[i] = cursor[i], written
-            for event in range(written, written + count):
-                out_unit[event], out_stream[event] = (
-                    outset.first_unit + unit,
-                    route.stream[first + i],
-                )
-            written += count
-        for event in range(events):
-            out_offset[cursor[owners[event]]] = offsets[event] * scale
-            cursor[owners[event]] += 1
+        streams_here = route.stream[column : column + width]
+        written = _by_lane(
+            outset.first_unit + unit, streams_here, counts, ages, (base, scale), out, written
+        )
     return lane, written, cut_short
+
+
+@lean_kernel
+def _by_lane(
+    unit: int,
+    lanes: Ints,
+    counts: Ints,
+    ages: Floats,
+    clock: tuple[float, float],
+    out: Events,
+    written: int,
+) -> int:
+    """Appends each lane's events in turn. `clock` is the age at offset 0, and the time scale."""
+    for lane in range(len(lanes)):
+        for rank in range(counts[lane]):
+            out[0][written], out[1][written] = unit, lanes[lane]
+            out[2][written] = (ages[rank, lane] - clock[0]) * clock[1]
+            written += 1
+    return written
+
+
+@cache
+def _compiled_walk() -> Callable[..., Any]:
+    table, ints = np.empty((0, 0)), np.empty(0, dtype=np.int64)
+    rest = *examples(), table, 1.0, 0, table, (ints, ints, np.empty(0))
+    return entry_point(_walk, types.FunctionType(STEP), *map(numba.typeof, rest))

@@ -138,18 +138,17 @@ def _walk(
     return unit * columns, written, cut_short
 
 
-@cache
-def compiled_walk() -> Callable[[Any, Outset, Route, int, Trace], tuple[int, int, int]]:
-    line, ints, table, cube = (
-        np.empty(0),
-        np.empty(0, np.int64),
-        np.empty((0, 0)),
-        np.empty((0,) * 3),
-    )
-    examples = (
+def examples() -> tuple[Outset, Route]:
+    """Empty ones, for their types."""
+    line, ints, table, cube = (np.empty(0), np.empty(0, int), np.empty((0, 0)), np.empty((0, 0, 0)))
+    return (
         Outset(table, cube, table, table, line, line, line, ints, ints, line, 0),
         Route(0, ints, ints, line, cube, ints, line, ints, line, True),
-        0,
-        Trace(ints, ints, line, cube, line, line),
     )
-    return entry_point(_walk, types.FunctionType(ADVANCE), *map(numba.typeof, examples))
+
+
+@cache
+def compiled_walk() -> Callable[[Any, Outset, Route, int, Trace], tuple[int, int, int]]:
+    line, ints = np.empty(0), np.empty(0, np.int64)
+    rest = *examples(), 0, Trace(ints, ints, line, np.empty((0, 0, 0)), line, line)
+    return entry_point(_walk, types.FunctionType(ADVANCE), *map(numba.typeof, rest))
