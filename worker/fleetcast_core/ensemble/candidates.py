@@ -61,8 +61,8 @@ MTRP = Candidate(
 _EVENTS_FOR_ROLES, _EVENTS_FOR_REPAIRS, _EVENTS_FOR_CURVES = 5, 12, 30
 _LONGEST_EXPONENTIAL = 2.0  # the horizon for such trends, in multiples of the greatest age
 _OUTCLASSED = 3.5  # in log odds, beside a simpler model
-_PROMISING, _CONVINCING = -1.0, 3.0
-_MOST_TO_REMEMBER = 10_000  # events: beyond this, searching the memories takes too long
+_PROMISING = -1.0
+_MOST_TO_REMEMBER = 30_000  # events: beyond this, searching the memories takes too long
 _MEMORIES = (2, 3, 5, 8)
 _EXPONENTIAL = (LOG_LINEAR, CURVED, GEOMETRIC)
 
@@ -111,13 +111,17 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
         curves += fitted(LOG_LINEAR, CURVED, near=near)
         curves += fitted(BATHTUB, near=near) if lead(curves) > _PROMISING else ()
     if not partly_seen(fleet).any() and np.isnan(fleet.events.since).all():
-        gaps += fitted(RENEWAL, TRP, near=near) if events >= _EVENTS_FOR_REPAIRS else ()
-        if lead(gaps) > 0 or (len(fleet.maintenance) and events >= _EVENTS_FOR_ROLES):
+        if events >= _EVENTS_FOR_REPAIRS:
+            gaps += fitted(RENEWAL, TRP, near=near)
+        if gaps or (len(fleet.maintenance) and events >= _EVENTS_FOR_ROLES):
             gaps += fitted(*REPAIRS, near=near)
-        if lead(gaps) > _CONVINCING:
+        # Partial repairs may leave the gaps looking random, and show only in one such model.
+        remembering = _EVENTS_FOR_CURVES <= events <= _MOST_TO_REMEMBER
+        for family in REMEMBERING if remembering else ():
+            if family is REMEMBERING[0] or lead(gaps) > _PROMISING:
+                gaps += _best_memory(fitted(*_with_memories(family, fleet), near=near))
+        if lead(gaps) > 0:
             gaps += fitted(GEOMETRIC, near=near)
-            for family in REMEMBERING if events <= _MOST_TO_REMEMBER else ():
-                gaps += _best_memory(fitted(*_with_memories(family), near=near))
         if len(fleet.subsystem) + len(fleet.scheduled_subsystem) and events >= _EVENTS_FOR_ROLES:
             simple += fitted(MTRP, near=near)
     if horizon > _LONGEST_EXPONENTIAL * fleet.end.max():
@@ -134,8 +138,13 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
     return simple + [one for one in curves if one.odds > bar] + gaps
 
 
-def _with_memories(candidate: Candidate) -> list[Candidate]:
-    return [replace(candidate, model=replace(candidate.model, memory=one)) for one in _MEMORIES]
+def _with_memories(candidate: Candidate, fleet: Fleet) -> list[Candidate]:
+    """Only those that the histories outlast: the past cannot show where a longer one ends."""
+    typical = fleet.failures @ fleet.failures / fleet.failures.sum()
+    memories = [one for one in _MEMORIES if one <= max(2, typical / 2)]
+    if candidate.model.family == "ari":  # in the others, a memory of 1 is a model tried already
+        memories.insert(0, 1)
+    return [replace(candidate, model=replace(candidate.model, memory=one)) for one in memories]
 
 
 def _best_memory(rising: Iterator[Entrant]) -> list[Entrant]:

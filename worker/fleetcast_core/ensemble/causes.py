@@ -14,7 +14,7 @@ from fleetcast_core.runner import Runner
 
 # It runs only where the mix of types changes with age, and then any simpler total is a coincidence.
 COMPETING = Candidate(
-    "competing causes", Model("competing_risks"), 1.5, "Each type has its own trend with age"
+    "competing causes", Model("competing_risks"), 5.0, "Each type has its own trend with age"
 )
 
 

@@ -20,7 +20,9 @@ _PRIORS: dict[str, Prior] = {
     "shape": Normal(0.15, 0.6),
     "renewal_shape": Normal(0.1, 0.5),
     "subsystem_shape": Normal(0.1, 0.5),
+    "minimal_shape": Normal(0.15, 0.4),
     "slope": Normal(0, 1.5),
+    "ratio": Normal(0, 0.3),
 }
 _COEFFICIENT = Normal(0, 1)
 _WIDEST = 2.0  # a standard deviation, on axes where 1 is a large step
