@@ -1,12 +1,16 @@
 """The Dirichlet-process sampler: against the paper's scheme, end to end, and by fleet size."""
 
+import math
 import time
+from functools import partial
 
+import numba
 import numpy as np
 
 from fleetcast_core.competing import api
-from fleetcast_core.competing.dirichlet import Chain, sample
+from fleetcast_core.competing.dirichlet import Chain
 from fleetcast_core.competing.setup import Setup
+from fleetcast_core.competing.sweep import State, advance
 from fleetcast_core.model import Model
 from fleetcast_core.runner import Runner
 from fleetcast_core.sampling.diagnostics import bulk_ess
@@ -14,7 +18,7 @@ from tests.support.causes import simulate
 from tests.support.slice_hmc import frailty_variances
 
 MODEL = Model("competing_risks", frailty="dirichlet", method="bayes")
-ITERATIONS = 10_000  # of each of the baseline's four chains, a fifth of them warm-up
+ITERATIONS = 10_000  # of each of four chains, a fifth of them warm-up
 
 
 def warranty(units):
@@ -34,25 +38,45 @@ def timed(work, *arguments, clock=time.process_time, **options):
     return work(*arguments, **options), clock() - began
 
 
-def papers_chains(counts, leaps):
+@numba.njit
+def our_variances(state, counts, iterations, rng):
+    """As the baseline: one sweep an iteration, and every one kept."""
+    out, exposure = np.empty(iterations), np.ones(len(counts))
+    for iteration in range(iterations):
+        advance(state, counts, exposure, 1, rng)
+        first = second = 0.0
+        for log_frailty in state.log_frailty:
+            rate = math.exp(log_frailty)
+            first, second = first + rate, second + rate * rate
+        out[iteration] = (second * len(counts) / first**2 - 1) * len(counts) / (len(counts) - 1)
+    return out
+
+
+def ours(counts, iterations, rng):
+    return our_variances(State.start(np.log(counts + 0.5), 1), counts, iterations, rng)
+
+
+def pace(sampler, counts):
+    """Effective draws a second of one core, and the draws."""
+    sampler(counts, ITERATIONS, np.random.default_rng(0))
     streams = np.random.default_rng(0).spawn(4)
-    chains = np.array([frailty_variances(counts, ITERATIONS, rng, leaps) for rng in streams])
-    return chains[:, ITERATIONS // 5 :]
+    chains, seconds = timed(lambda: [sampler(counts, ITERATIONS, rng) for rng in streams])
+    kept = np.array(chains)[:, ITERATIONS // 5 :]
+    return bulk_ess(kept) / seconds, kept
 
 
 def against_the_paper():
-    print("| Fleet | Effective draws a second of one core | Slice and HMC, at its best | Ratio |")
+    print("| Fleet | Effective draws a second | Slice and HMC, at its best | Ratio |")
     print("|---|---|---|---|")
-    frailty_variances(np.ones(3), 1, np.random.default_rng(0), 1)
     for name, fleet in (("439 cars", warranty(439)), ("100 units, 22 events each", busy(100))):
-        found, seconds = timed(sample, Setup(fleet, MODEL), 4000, 0, Runner(1))
-        ours, theirs = bulk_ess(found.variance) / seconds, 0.0
+        counts = fleet.failures.astype(float)
+        (own, draws), theirs = pace(ours, counts), 0.0
         for leaps in (3, 6, 12):
-            chains, seconds = timed(papers_chains, fleet.failures.astype(float), leaps)
-            if abs(chains.mean() - found.variance.mean()) > 0.3 * found.variance.std():
+            speed, chains = pace(partial(frailty_variances, leaps=leaps), counts)
+            if abs(chains.mean() - draws.mean()) > 0.3 * draws.std():
                 raise SystemExit(f"The two samplers disagree on {name}.")
-            theirs = max(theirs, bulk_ess(chains) / seconds)
-        print(f"| {name} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.1f} |", flush=True)
+            theirs = max(theirs, speed)
+        print(f"| {name} | {own:,.0f} | {theirs:,.0f} | {own / theirs:.1f} |", flush=True)
 
 
 def end_to_end():

@@ -16,12 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetcast_core.arrays import Floats, Ints
-from fleetcast_core.compiling import kernel
+from fleetcast_core.compiling import inline_kernel, kernel
 
 MEAN_SD = 1.5
 SD_SCALE = 0.8
 CONCENTRATION_SHAPE = CONCENTRATION_RATE = 2.0
 CENTRE, CONCENTRATION = 0, 1  # places in `State.shared`
+_MANY = 6  # events of a unit, from which the moves that carry its w along mostly fail
 
 
 class State(NamedTuple):
@@ -51,15 +52,41 @@ def advance(
     state: State, counts: Floats, exposure: Floats, sweeps: int, rng: np.random.Generator
 ) -> int:
     """Returns the number of components."""
-    components = 0
+    components = few = 0
     while state.size[components] > 0:
         components += 1
+    for count in counts:
+        few += count < _MANY
     for _ in range(sweeps):
-        components = _close_gaps(state, _move_units(state, components, counts, exposure, rng))
+        # Where units have many events, their labels hardly hold their frailties back.
+        if rng.random() < 0.4 + few / len(counts):
+            top = _move_units(state, components, counts, exposure, rng)
+            components = _close_gaps(state, top)
+            _move_components_with_units(state, components, counts, exposure, rng)
+        _move_frailties(state, counts, exposure, rng)
         _move_components_alone(state, components, rng)
-        _move_components_with_units(state, components, counts, exposure, rng)
         _move_shared(state, components, rng)
     return components
+
+
+@kernel
+def _move_frailties(
+    state: State, counts: Floats, exposure: Floats, rng: np.random.Generator
+) -> None:
+    log_frailty, label, _, means, sds, _ = state
+    for unit in range(len(label)):
+        w, n, b = log_frailty[unit], counts[unit], exposure[unit]
+        mean, precision = means[label[unit]], 1.0 / sds[label[unit]] ** 2
+        if 2 * n > precision:  # a draw from the likelihood, tilted towards the component
+            tilt = n * max((mean - math.log(n / b)) * precision / (n + precision), -0.75)
+            trial = math.log(rng.standard_gamma(n + tilt) / b)
+            gain = tilt * (w - trial)
+        else:
+            trial = w + 2.4 * rng.standard_normal() / math.sqrt(precision + n)
+            gain = _likelihood_gain(n, b, w, trial)
+        gain -= 0.5 * precision * ((trial - mean) ** 2 - (w - mean) ** 2)
+        if gain + rng.standard_exponential() > 0:
+            log_frailty[unit] = trial
 
 
 @kernel
@@ -81,14 +108,13 @@ def _move_units(
         if size[own] == 0:
             spare = own
 
-        # A fresh frailty from the mixture, judged by the likelihood. The label is redrawn below.
-        pick = rng.random() * (units - 1 + concentration)
-        other = int(pick)
-        source = label[other + (other >= unit)] if other < units - 1 else spare
-        trial = mean[source] + sd[source] * rng.standard_normal()
-        fit, trial_fit = n * w - b * math.exp(w), n * trial - b * math.exp(trial)
-        if trial_fit - fit + rng.standard_exponential() > 0:
-            w, fit = trial, trial_fit
+        if n < _MANY:  # a fresh frailty from the mixture, judged by the likelihood
+            pick = rng.random() * (units - 1 + concentration)
+            other = int(pick)
+            source = label[other + (other >= unit)] if other < units - 1 else spare
+            trial = mean[source] + sd[source] * rng.standard_normal()
+            if _likelihood_gain(n, b, w, trial) + rng.standard_exponential() > 0:
+                w = trial
 
         total = 0.0
         for part in range(top):
@@ -103,17 +129,16 @@ def _move_units(
             for part in range(top - 1):
                 own += running[part] <= pick
 
-        precision = 1.0 / sd[own] ** 2
-        trial = w + 2.4 * rng.standard_normal() / math.sqrt(precision + n)
-        pull = 0.5 * precision * ((trial - mean[own]) ** 2 - (w - mean[own]) ** 2)
-        if n * trial - b * math.exp(trial) - fit - pull + rng.standard_exponential() > 0:
-            w = trial
-
         label[unit], log_frailty[unit] = own, w
         size[own] += 1
         if own == spare:
             spare = -1
     return top
+
+
+@inline_kernel
+def _likelihood_gain(count: float, exposure: float, w: float, trial: float) -> float:
+    return count * (trial - w) - exposure * (math.exp(trial) - math.exp(w))
 
 
 @kernel
