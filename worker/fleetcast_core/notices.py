@@ -24,3 +24,8 @@ def name_some(names: Sequence[str], most: int = 5) -> str:
     """`'a', 'b' and 3 more`, for messages."""
     shown = ", ".join(repr(name) for name in names[:most])
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def rounded(value: float) -> str:
+    """To three digits, for messages: 51,200 and not 5.12e+04."""
+    return f"{float(f'{value:.3g}'):,.12g}"

@@ -62,7 +62,7 @@ def weights(subject: JobSubject) -> Spec:
         "Models in the blend",
         "A model weighs more the better it predicted this fleet's own past."
         + some_of(len(rows), len(members), "models", "the best"),
-        *draw.bars(rows, "Model", "Share of the simulated futures"),
+        *draw.bars(rows, "Model", "Share of futures"),
         height=draw.rows_high(len(rows)),
     )
 

@@ -89,7 +89,7 @@ def _validated(options: Mapping[str, Any]) -> UploadOptions:
         # Late, as it brings in FastAPI, which an upload's own process otherwise does without.
         from fleetcast_service.web.errors import invalid_request
 
-        raise invalid_request(error.errors(), within="options") from None
+        raise invalid_request(error.errors(), UploadOptions, within="options") from None
 
 
 def _read_grids(reader: Reader, body: Body, reports: list[FileReport]) -> dict[TableName, Grid]:

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 
 from fleetcast_service.problems import Fault, Problem
 from fleetcast_service.store.database import is_outage
+from fleetcast_service.web.spelling import advice_on_field
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_FAULTS = 50
@@ -41,9 +42,9 @@ def problem_response(problem: Problem) -> Response:
     return Response(orjson.dumps(problem.document()), problem.status, problem.headers, MEDIA_TYPE)
 
 
-def invalid_request(errors: Sequence[Mapping[str, Any]], within: str = "") -> Problem:
-    """From pydantic's `errors()`. `within` names the field that was being validated."""
-    faults = [_fault(error, within) for error in errors[:_MOST_FAULTS]]
+def invalid_request(errors: Sequence[Mapping[str, Any]], schema: Any, within: str = "") -> Problem:
+    """From pydantic's `errors()` on `schema`. `within` names the field that it describes."""
+    faults = [_fault(error, schema, within) for error in errors[:_MOST_FAULTS]]
     detail = " ".join(
         f"`{fault.field}`: {fault.message}" if fault.field else fault.message
         for fault in faults[:3]
@@ -67,11 +68,11 @@ def install_error_handlers(app: FastAPI) -> None:
     app.add_exception_handler(HTTPException, _on_http_error)
 
 
-def _fault(error: Mapping[str, Any], within: str) -> Fault:
+def _fault(error: Mapping[str, Any], schema: Any, within: str) -> Fault:
     field = ".".join(str(step) for step in (within, *error["loc"]) if step != "")
     message = error["msg"].removeprefix("Value error, ").rstrip(".") + "."
     if error["type"] == "extra_forbidden":
-        message = "There is no such field. Check its spelling against /docs."
+        message = f"There is no such field. {advice_on_field(schema, error['loc'])}"
     elif error["type"] == "missing":
         message = "This is required." if field else "Send a JSON object as the body."
     return Fault.model_construct(field=field or None, message=message)
@@ -91,7 +92,9 @@ async def _on_invalid(request: Request, error: Any) -> Response:
         detail = "Send the body as JSON, with the header `Content-Type: application/json`."
         return problem_response(Problem(415, "unsupported-media-type", detail))
     # The first step only says which part of the request it was: body, query, path or header.
-    return problem_response(invalid_request([{**e, "loc": e["loc"][1:]} for e in errors]))
+    errors = [{**own, "loc": own["loc"][1:]} for own in errors]
+    body = request.scope["route"].body_field
+    return problem_response(invalid_request(errors, body and body.field_info.annotation))
 
 
 async def _on_http_error(request: Request, error: Any) -> Response:

@@ -75,3 +75,22 @@ def test_a_database_that_is_down_is_a_503_with_no_secret_in_it():
 )
 def test_secrets_are_masked(text, masked):
     assert without_secrets(text) == masked
+
+
+@pytest.mark.parametrize(
+    ("fields", "advice"),
+    [
+        ({"Horizn": 5}, "Did you mean `horizon`?"),
+        ({"model": {"covariates": [{"name": "a", "transfrom": "log"}]}}, "mean `transform`?"),
+        ({"scenario": {"faster": 2}}, "Those here are `add`, `retire`, `usage`"),
+    ],
+)
+def test_an_unknown_field_is_answered_with_what_may_be_meant(api, fields, advice):
+    reply = api.post("/v1/forecasts", json={"fleet": "a", "horizon": 1, **fields})
+    assert reply.status_code == 422
+    assert advice in reply.json()["detail"]
+
+
+def test_so_is_an_unknown_option_of_an_upload(api, name):
+    reply = api.put(f"/v1/fleets/{name}", json={"events": [], "options": {"dateorder": "dmy"}})
+    assert "Did you mean `date_order`?" in reply.json()["detail"]

@@ -143,7 +143,7 @@ def _cautions(asked: int, used: Sequence[float], horizon: float, moved: bool) ->
         ),
         "few_origins": (
             len(used) < _FEW_ORIGINS,
-            f"With {len(used)} origin(s), coverage and calibration are rough, and small "
+            f"With so few origins ({len(used)}), coverage and calibration are rough, and small "
             "differences in `crps` are chance. For more, shorten `horizon` and raise `origins`.",
         ),
         "origins_at_inspections": (

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from fleetcast_core.fitting.results import Estimate
 from fleetcast_core.model import Model
+from fleetcast_core.notices import rounded
 
 Estimates = Mapping[str, Estimate]
 
@@ -144,4 +145,4 @@ def other_clauses(found: Estimates) -> list[str]:
 
 
 def _number(value: float | None) -> str:
-    return "an unknown level" if value is None else f"{value:.3g}"
+    return "an unknown level" if value is None else rounded(value)

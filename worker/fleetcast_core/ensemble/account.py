@@ -27,9 +27,9 @@ def cautions(standing: Standing, horizon: float) -> list[Notice]:
     events = round(past.counts.sum())
     if events < _FEW_EVENTS:
         message = (
-            f"With {events} occasion(s) of failure, the past says little about which model is "
-            "right, so the weights are mostly the defaults and the interval is wide. Add similar "
-            "units, or more of their history."
+            f"With so few occasions of failure ({events}), the past says little about which model "
+            "is right, so the weights are mostly the defaults and the interval is wide. Add "
+            "similar units, or more of their history."
         )
         notices.append(Notice("little_history", message))
     changing = past.motions.table[:, [motions.DRIFT, motions.SHIFT, motions.BEND]].any(axis=1)

@@ -16,7 +16,7 @@ from fleetcast_core.fitting.maximum import Maximum, maximum_of
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.forecast.fitted import FittedSource
 from fleetcast_core.model import Covariate, Model
-from fleetcast_core.notices import Notice, Unsuitable
+from fleetcast_core.notices import Notice, Unsuitable, rounded
 from fleetcast_core.planning.intervals import Prices, Search
 from fleetcast_core.planning.new_units import NewUnits
 from fleetcast_core.planning.policies import Modelled, Renewing, actions_within
@@ -198,7 +198,7 @@ def _why_not(
             return None
         return (
             f"The records do not show clearly enough that maintenance pays: at best, every "
-            f"{interval:.3g}, the chance of any saving is {saving.probability:.0%}. Run to "
+            f"{rounded(interval)}, the chance of any saving is {saving.probability:.0%}. Run to "
             "failure, and plan again when there are more records."
         )
     early, late = np.interp([seen / 8, seen], ages, rough / ages)
@@ -213,8 +213,8 @@ def _why_not(
             f"`maintenance_q` is about {np.median(units.maintenance_q):.2f}, where 1 is no effect."
         )
     return (
-        f"No interval up to {search.tried[-1]:.3g} avoids enough failures to earn back its cost. "
-        "Run to failure, unless `failure_cost` leaves something out, such as downtime."
+        f"No interval up to {rounded(search.tried[-1])} avoids enough failures to earn back its "
+        "cost. Run to failure, unless `failure_cost` leaves something out, such as downtime."
     )
 
 

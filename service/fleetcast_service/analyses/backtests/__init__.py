@@ -34,7 +34,7 @@ def check(request: BacktestRequest, outline: Outline) -> BacktestRequest:
             "horizon",
             f"A backtest hides the last `horizon` of the records, and the oldest unit has run for "
             f"{outline.latest_end:g}. Give it in the fleet's time unit; about "
-            f"{outline.latest_end / 10:.3g} would suit.",
+            f"{float(f'{outline.latest_end / 10:.2g}'):.12g} would suit.",
         )
     for position, back in enumerate(listed_set_backs(request, outline) or ()):
         if back < request.horizon:
