@@ -123,6 +123,18 @@ def test_a_long_job_shows_progress_holds_up_no_quick_one_and_can_be_cancelled(cl
     assert ended(client, long)["result"] is None and ended(client, behind)["started_at"] is None
 
 
+def test_a_job_wrongly_taken_for_quick_moves_to_the_long_lane(client):
+    long = submit(client, "probes", fleet="pumps", seconds=90, estimate=90)
+    eventually(lambda: state(client, long)["progress"] > 0)
+    misjudged = submit(client, "probes", fleet="pumps", seconds=90)
+    eventually(lambda: state(client, misjudged)["progress"] > 0)
+    probe(client)
+    assert [state(client, job)["status"] for job in (long, misjudged)] == ["running", "queued"]
+    client.post(f"/v1/jobs/{long['id']}/cancel")
+    eventually(lambda: state(client, misjudged)["status"] == "running")
+    client.post(f"/v1/jobs/{misjudged['id']}/cancel")
+
+
 def test_a_finished_job_cannot_be_cancelled(client):
     job = probe(client)
     assert client.post(f"/v1/jobs/{job['id']}/cancel").status_code == 409

@@ -39,7 +39,7 @@ class Heartbeat:
     """Two threads, as the limits must hold even while the database does not answer.
 
     `renew(connection, progress)` says whether the work is still wanted. `give_up` gets the limit
-    that the job broke, or None when the worker is shutting down.
+    that the job broke, or None when it is to be handed back.
     """
 
     def __init__(
@@ -106,7 +106,7 @@ class Heartbeat:
                     os._exit(0)
             elif self.seconds > settings.job_seconds:
                 self._interrupt(out_of_time(settings))
-            elif self._station.must_hand_back:
+            elif self._station.must_hand_back or self._station.is_outstayed(self.seconds):
                 self._interrupt(None)
 
     def _interrupt(self, problem: Problem | None) -> None:

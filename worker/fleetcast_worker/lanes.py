@@ -42,6 +42,7 @@ def consume(
     """Returns after SIGTERM, once its jobs have ended or been handed back."""
     settings = station.settings
     assert settings.broker
+    station.quick_only = "long" not in lanes
     app = celery_app(
         settings.broker,
         socket_timeout=10,

@@ -17,6 +17,7 @@ from fleetcast_service.fleets.reading import load_outline, load_snapshot
 from fleetcast_service.fleets.snapshot import Snapshot
 from fleetcast_service.fleets.tables import fleets
 from fleetcast_service.jobs import lifecycle
+from fleetcast_service.jobs.broker import Lane
 from fleetcast_service.jobs.packing import StoredTable, pack_arrays
 from fleetcast_service.jobs.results import ARRAYS_FILE, earlier_job, load_arrays
 from fleetcast_service.jobs.tables import job_files, jobs
@@ -63,7 +64,7 @@ class RunningJob:
 
 def run_job(station: Station, job_id: str) -> None:
     lease = station.settings.lease_seconds
-    job = station.write(lambda connection: lifecycle.claim(connection, job_id, lease))
+    job = station.write(lambda c: lifecycle.claim(c, job_id, lease, station.quick_only))
     if job is None:
         return  # a repeated message, or a job that was cancelled while it waited
     log.info("job started", kind=job.kind, fleet=job.fleet, attempt=job.attempt)
@@ -78,9 +79,14 @@ def run_job(station: Station, job_id: str) -> None:
     def give_up(problem: Problem | None) -> None:
         if problem is None:
             chunks.release()
-            if station.write(lambda connection: lifecycle.requeue(connection, ours)):
-                log.info("job handed back")
-                station.broker.wake(job.lane, [job.id])
+            lane: Lane = "long" if station.is_outstayed(heartbeat.seconds) else job.lane
+            learnt = {
+                "lane": lane,
+                "estimated_seconds": max(job.estimated_seconds, heartbeat.seconds),
+            }
+            if station.write(lambda connection: lifecycle.requeue(connection, ours, **learnt)):
+                log.info("job handed back", lane=lane)
+                station.broker.wake(lane, [job.id])
         elif station.write(lambda c: lifecycle.fail(c, ours, problem, heartbeat.seconds)):
             log.info("job failed", cause=problem.code, seconds=heartbeat.seconds)
 

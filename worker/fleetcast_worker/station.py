@@ -19,6 +19,7 @@ from fleetcast_service.store.database import Database, is_outage
 Result = TypeVar("Result")
 
 _OUTAGE_SECONDS = 60
+_LONGEST_QUICK_SECONDS = 10
 
 log = structlog.get_logger()
 
@@ -29,6 +30,7 @@ class Station:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.threads = settings.threads or available_cores()
+        self.quick_only = False  # set in the process that is kept for quick jobs
         self._hand_back_at = multiprocessing.RawValue("d", float("inf"))
 
     @property
@@ -46,6 +48,10 @@ class Station:
     @property
     def must_hand_back(self) -> bool:
         return time.monotonic() >= self._hand_back_at.value
+
+    def is_outstayed(self, seconds: float) -> bool:
+        """Whether a job that has run this long was wrongly taken for a quick one, and must move."""
+        return self.quick_only and seconds > _LONGEST_QUICK_SECONDS
 
     def read(self, work: Callable[[Connection], Result]) -> Result:
         return self._patiently(self.database.read, work)

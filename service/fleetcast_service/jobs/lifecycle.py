@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, Row, delete, select, update
+from sqlalchemy import ColumnElement, Connection, Row, delete, select, true, update
 
 from fleetcast_service import __version__
 from fleetcast_service.jobs.schemas import UNFINISHED, Status
@@ -22,10 +22,13 @@ def held(job_id: str, attempt: int) -> ColumnElement[bool]:
     return (jobs.c.id == job_id) & (jobs.c.attempt == attempt) & (jobs.c.status == "running")
 
 
-def claim(connection: Connection, job_id: str, lease_seconds: float) -> Row[Any] | None:
+def claim(
+    connection: Connection, job_id: str, lease_seconds: float, quick_only: bool = False
+) -> Row[Any] | None:
+    suitable = jobs.c.lane == "quick" if quick_only else true()
     return connection.execute(
         update(jobs)
-        .where(jobs.c.id == job_id, jobs.c.status == "queued")
+        .where(jobs.c.id == job_id, jobs.c.status == "queued", suitable)
         .values(
             status="running",
             attempt=jobs.c.attempt + 1,
@@ -50,9 +53,11 @@ def renew(
     return connection.execute(renewal).rowcount == 1
 
 
-def requeue(connection: Connection, which: ColumnElement[bool], lapsed: bool = False) -> bool:
+def requeue(
+    connection: Connection, which: ColumnElement[bool], lapsed: bool = False, **columns: Any
+) -> bool:
     """A job that is handed back, unlike one whose lease lapsed, uses up none of its attempts."""
-    changes = {"status": "queued", "progress": 0, "started_at": None, "due": Clock()}
+    changes = {"status": "queued", "progress": 0, "started_at": None, "due": Clock(), **columns}
     change = update(jobs).where(which).values(**changes, lapses=jobs.c.lapses + int(lapsed))
     return connection.execute(change).rowcount == 1
 
