@@ -51,7 +51,7 @@ def comparisons():
             seconds, job = median_seconds(
                 client.post, "/v1/comparisons", json=request, headers=WAIT
             )
-            size = f"{len(fleet.events):,} failures, {fleet.units:,} unit(s)"
+            size = f"{len(fleet.events):,} failures, {fleet.units:,} unit{'s' * (fleet.units > 1)}"
             print(f"| {size} | {len(job.json()['result']['models'])} | {seconds:.2f} | {target} |")
 
 

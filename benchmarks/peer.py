@@ -4,6 +4,7 @@ Arguments pick the rows whose names contain one of them.
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -85,7 +86,7 @@ def fit_race(model, truth, their_fit):
     )
 
 
-def forecast_race(model, truth, their_fit):
+def forecast_race(model, truth, their_fit, memory=False):
     """From parameters that are already fitted."""
     fleet = fleet_of(model, truth)
     fitted, _ = estimate(Likelihood(fleet, model), 0.95, 0, 0, Runner())
@@ -95,7 +96,7 @@ def forecast_race(model, truth, their_fit):
         lambda: np.log(forecast(fleet, HORIZON, known, draws=PATHS).total.mean),
         lambda: np.log(their_forecast(their_model)),
         0.003,
-        memory=True,
+        memory,
     )
 
 
@@ -155,7 +156,10 @@ RACES = {
     ),
     "Gamma frailty": (20, partial(frailty_race, "gamma", {"frailty_variance": 0.5})),
     "Lognormal frailty": (50, partial(frailty_race, "lognormal", {"frailty_sd": 0.6})),
-    "Forecast, Kijima I": (10, partial(forecast_race, *KIJIMA1, recurrent.GeneralizedRenewal.fit)),
+    "Forecast, Kijima I": (
+        10,
+        partial(forecast_race, *KIJIMA1, recurrent.GeneralizedRenewal.fit, memory=True),
+    ),
     "Forecast, ARI(1)": (50, partial(forecast_race, *ARI, recurrent.ARI.fit)),
     "Bayesian Kijima I fit and forecast": (30, bayes_race),
 }
@@ -168,10 +172,14 @@ def main():
         if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
             continue
         race = prepare()
-        answers = race.ours(), race.theirs()
+        began = time.perf_counter()
+        theirs, first_time = race.theirs(), time.perf_counter() - began
+        answers = race.ours(), theirs
         if not np.allclose(*answers, rtol=0, atol=race.tolerance):
             sys.exit(f"{name}: the answers differ, {answers[0]} against {answers[1]}")
-        times = best_time(race.theirs, 2), best_time(race.ours, 2)
+        # surpyval compiles nothing, so a long first run is as good as a warm one.
+        their_time = first_time if first_time > 10 else best_time(race.theirs, 3)
+        times = their_time, best_time(race.ours, 3, most=100)
         cells = [shown(seconds) for seconds in times]
         if race.memory:
             peaks = peak_megabytes(race.theirs), peak_megabytes(race.ours)

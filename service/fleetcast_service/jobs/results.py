@@ -84,11 +84,6 @@ def stored_table(connection: Connection, job_id: str, name: str) -> StoredTable:
     return StoredTable.unpack(packed) if packed else StoredTable({})
 
 
-def load_table(connection: Connection, job_id: str, name: str) -> dict[str, list[Any]]:
-    table = stored_table(connection, job_id, name)
-    return table.cells(table.order(None))
-
-
 def load_arrays(connection: Connection, job_id: str) -> dict[str, NDArray[Any]]:
     packed = _file(connection, job_id, ARRAYS_FILE)
     return unpack_arrays(packed) if packed else {}
