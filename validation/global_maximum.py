@@ -37,7 +37,7 @@ def highest_of_random_climbs(likelihood, rng):
     return maximise(surface, starts, low, high, give_up_below=2, tolerance=1e-4).values.max()
 
 
-def main(histories=100, *names):
+def main(histories=500, *names):
     histories, missed = int(histories), False
     print("| Model | Refused | Missed by over 0.01 | Greatest miss |\n|---|---|---|---|")
     for name in names or MODELS:

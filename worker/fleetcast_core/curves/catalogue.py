@@ -26,7 +26,7 @@ _RISING = {
 
 
 def _time_constant(name: str, slot: int) -> Parameter:
-    starts = (0.01, 0.1, 0.5, 5)
+    starts = (0.002, 0.025, 0.12, 0.5, 5)
     return Parameter(name, slot, Log(1e-4, 1e3), Normal(-1, 1.5), starts, time_power=1)
 
 

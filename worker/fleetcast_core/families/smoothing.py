@@ -11,10 +11,11 @@ from dataclasses import replace
 
 from fleetcast_core.arrays import Floats
 from fleetcast_core.compiling import lean_kernel
+from fleetcast_core.curves.catalogue import Baseline
 from fleetcast_core.curves.kernels import at, curve_of, evaluate
 from fleetcast_core.curves.roots import solve
 from fleetcast_core.families.ages import failure_time, on_real_age
-from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms
+from fleetcast_core.families.contract import Family, Leg, Run, Setting, Terms, trend_of
 from fleetcast_core.layout import END, FAILURE, MEMORY, OWN, SECOND_CURVE, TREND
 from fleetcast_core.model import Model
 from fleetcast_core.parameters import Parameter, level, shape, share
@@ -116,8 +117,18 @@ def _equal_weights(model: Model, rows: Floats) -> None:
 def _minimal_repair(setting: Setting) -> tuple[Parameter, ...]:
     return (
         shape("minimal_shape", _MINIMAL_SHAPE, (0.6, 2, 8)),
-        level("minimal_scale", SECOND_CURVE + 2, "minimal_shape"),
+        replace(level("minimal_scale", SECOND_CURVE + 2, "minimal_shape"), starts=(-11, -3, 0, 3)),
     )
+
+
+def _steep_too(model: Model) -> Baseline:
+    """Beside a second power law, the highest peak may have parts that fail like clockwork."""
+    trend = trend_of(model)
+    steeper = [
+        replace(one, starts=(*one.starts, 15)) if one.name == "shape" else one
+        for one in trend.parameters
+    ]
+    return replace(trend, parameters=tuple(steeper))
 
 
 ESI = Family(
@@ -129,4 +140,4 @@ ESI = Family(
     sums_over_memory=True,
 )
 MAI = replace(ESI, name="mai", own=lambda setting: (), complete=_equal_weights)
-WU_SCARF = replace(MAI, name="wu_scarf", own=_minimal_repair)
+WU_SCARF = replace(MAI, name="wu_scarf", own=_minimal_repair, baseline=_steep_too)
