@@ -144,7 +144,7 @@ def unruly_table(kinds, fleets):
     return misses
 
 
-def main(textbooks=40, unrulies=100, power_laws=1000):
+def main(textbooks=60, unrulies=100, power_laws=1000):
     misses = textbook_table([*TRUTHS, "competing_risks"], textbooks)
     print()
     misses += unruly_table(KINDS, unrulies)
