@@ -14,6 +14,7 @@ from fleetcast_core.runner import Runner
 _EVERY_MEMORY_UP_TO = 60
 _CLIMBING_BUDGET = 200_000  # curve evaluations for one point of every climb
 _MOST_STARTS = 16  # for each memory
+_FEW_EVENTS = 60  # likelihoods are then at their roughest, and get every start
 _GIVE_UP_BELOW = 3.0
 _NUDGE = 1e-5
 _WORTH_SAMPLING = 20_000
@@ -160,6 +161,8 @@ def _starts(surface: Surface, memories: Ints, most: int) -> Floats:
 
     smooth = likelihood.family.memoryless and likelihood.model.trend != "bounded_bathtub"
     affordable = _CLIMBING_BUDGET / sum(likelihood.cost(memory) for memory in memories)
+    if likelihood.events <= _FEW_EVENTS:
+        affordable = most
     count = 1 if smooth else int(np.clip(affordable, 1 + (len(memories) == 1), most))
     starts = []
     for points, heights in zip(grid, values, strict=True):
