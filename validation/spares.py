@@ -21,6 +21,8 @@ CASES = {  # units, shape, scale, frailty variance; the model
     "Constant rate, 40 units": ((40, 1.0, 200, 0), Model("auto")),
     "Wear-out and frailty, 40 units": ((40, 1.6, 300, 0.5), Model("auto")),
     "Wear-out, 8 units": ((8, 1.6, 300, 0), Model("auto")),
+    "Mild wear-out, 12 units": ((12, 1.25, 250, 0), Model("auto")),
+    "Early failures, 12 units": ((12, 0.7, 100, 0), Model("auto")),
     "Wear-out and frailty, 40 units, true family": ((40, 1.6, 300, 0.5), Model(frailty="gamma")),
 }
 
@@ -36,7 +38,8 @@ def trial(seed, truth, model):
     )
     aim, runner = Aim(np.array([HORIZON])), Runner(1)
     frame = Frame.over(fleet, aim.bounds([PART]), 1000, seed)
-    source = predictor_for(fleet, model, Needs(HORIZON, frame.draws, True, seed, runner)).source
+    needs = Needs(HORIZON, frame.draws, True, seed, runner, one_sided=True)
+    source = predictor_for(fleet, model, needs).source
     plan = plan_spares(fleet, source, frame, [PART], aim, runner, "depot")
 
     def demand(time, units=slice(None)):

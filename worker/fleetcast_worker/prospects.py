@@ -37,7 +37,12 @@ class Prospect:
 
     @classmethod
     def of(
-        cls, request: HorizonRequest, job: Job, snapshot: Snapshot, bounds: Floats
+        cls,
+        request: HorizonRequest,
+        job: Job,
+        snapshot: Snapshot,
+        bounds: Floats,
+        one_sided: bool = False,
     ) -> "Prospect":
         assert request.draws is not None and request.seed is not None
         changes = _changes(request.scenario or Scenario(), snapshot.outline.as_of)
@@ -47,7 +52,7 @@ class Prospect:
         fleet = with_newcomers(fleet, changes.newcomers)
         frame = Frame.over(fleet, bounds, request.draws, request.seed)
         uncertain, runner = request.uncertainty == "full", job.runner.part(0, FITTED)
-        needs = Needs(frame.horizon, frame.draws, uncertain, request.seed, runner)
+        needs = Needs(frame.horizon, frame.draws, uncertain, request.seed, runner, one_sided)
         predictor = requested_predictor(request, job, fleet, needs)
         staging = stage(changes, fleet, predictor, frame)
         if request.scenario and not (staging.frame.until > staging.frame.begin).any():

@@ -96,6 +96,19 @@ def test_a_trend_beyond_the_ages_seen_is_hedged_at_a_short_horizon_only():
     assert found.lower < named.lower < found.median < named.median
 
 
+def test_a_stock_plan_does_not_lean_to_the_constant_rate():
+    ages = 1000 * np.random.default_rng(0).random((6, 4)) ** (1 / 1.7)
+    fleet = Fleet.from_histories(list(ages), [1000] * 6)
+    usual = ensemble(fleet)
+    one_sided = predictor_for(fleet, AUTO, Needs(150, 200, True, 0, Runner(1), one_sided=True))
+    assert one_sided.details["patterns"]["reversion"] == 0 < usual.details["patterns"]["reversion"]
+    flat, flat_if_one_sided = (
+        next(one["weight"] for one in own.details["members"] if one["name"] == "constant rate")
+        for own in (usual, one_sided)
+    )
+    assert flat_if_one_sided < flat / 3
+
+
 def test_batches_widen_the_interval():
     fleet = power_law()
     threes = replace(fleet, events=replace(fleet.events, count=3 * fleet.events.count))

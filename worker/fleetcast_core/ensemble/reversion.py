@@ -47,7 +47,7 @@ class Reversion:
         assert constant is not None
         fleet = constant.likelihood.fleet
         running = ~fleet.retired & (fleet.exposure > 0)
-        if not (needs.uncertain and running.any()):
+        if needs.one_sided or not (needs.uncertain and running.any()):
             return cls()
         # A long forecast is about the trend itself, and one within the ages seen rests on them.
         fading = 1 / (1 + (needs.horizon / standing.past.periods.span / _FADES_AT) ** 4)

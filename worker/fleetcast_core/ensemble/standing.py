@@ -21,6 +21,7 @@ from fleetcast_core.notices import Unsuitable
 _LEAST_WEIGHT = 0.01
 _SURELY = 4  # a power, which leaves little of a probability that is not near 1
 _UNRULY, _WORTH_A_LOOK = 0.3, 0.1
+_DOUBT_OF_NO_TREND = 2.0  # in log odds: about what the power law pays for its extra parameter
 _BY_HORIZONS = 0.6  # of the weight, in an unruly fleet
 
 
@@ -55,6 +56,8 @@ class Standing:
             runner.report(done / len(entrants))
         log_prior = np.log([[one.candidate.prior] for one in contenders]) + past.motions.log_prior
         log_prior[:, past.motions.still & must_move] = -np.inf
+        if needs.one_sided:
+            log_prior[[one.candidate is CONSTANT for one in contenders]] -= _DOUBT_OF_NO_TREND
         weights = special.softmax(log_prior + [one.scored.score for one in contenders])
         moves = np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
         unruly = float(weights[:, moves].sum() ** _SURELY)

@@ -19,6 +19,7 @@ class Needs:
     uncertain: bool  # False holds the parameters at their estimates
     seed: int
     runner: Runner
+    one_sided: bool = False  # one quantile must hold, as for a stock, so a lean either way is bias
 
 
 @dataclass(frozen=True)

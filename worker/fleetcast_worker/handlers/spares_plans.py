@@ -18,7 +18,7 @@ def handle(request: SparesRequest, job: Job) -> Outcome:
     ends = period_ends(request.periods, request.horizon, snapshot.outline.as_of)
     spans = spans_of(ends, snapshot.outline.as_of)
     aim = Aim(np.array(ends), request.service_level, request.level, request.quantiles)
-    prospect = Prospect.of(request, job, snapshot, aim.bounds(parts))
+    prospect = Prospect.of(request, job, snapshot, aim.bounds(parts), one_sided=True)
     source, frame = prospect.staging.steered(prospect.predictor.source), prospect.staging.frame
     runner = job.runner.part(FITTED, 1)
     plan = plan_spares(prospect.fleet, source, frame, parts, aim, runner, request.group_by)
