@@ -105,7 +105,8 @@ def bayes_race():
     rows = as_rows(fleet)
 
     def theirs():
-        posterior = recurrent.GeneralizedRenewal.fit_bayes(**rows)
+        # Its default, a grid, had not finished after several minutes and 19 GB.
+        posterior = recurrent.GeneralizedRenewal.fit_bayes(**rows, method="laplace")
         return np.log(posterior.count(HORIZON, draws=250, items=PATHS // 250).mean)
 
     return Race(

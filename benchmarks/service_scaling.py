@@ -15,7 +15,7 @@ from tests.support.cluster import Cluster, cluster, job_processes
 from tests.support.jobs import run, upload
 from tests.support.postgres import Postgres
 
-UNITS, REPEATS, SMALL_JOBS, IDLE_SECONDS = 5000, 2, 100, 10
+UNITS, REPEATS, SMALL_JOBS, IDLE_SECONDS = 5000, 3, 100, 10
 LARGE_FORECAST = {
     "fleet": "large",
     "horizon": 1000,
@@ -24,9 +24,10 @@ LARGE_FORECAST = {
     "seed": 1,
     "model": {"family": "nhpp", "frailty": "gamma"},
 }
-MODELS = {
-    "Power law with gamma frailty": LARGE_FORECAST["model"],
-    "Kijima I, whose slower fit is not shared": {"family": "kijima1"},
+CASES = {
+    "Power law with gamma frailty, 2,000 paths": {},
+    "The same, 12,000 paths": {"draws": 12_000},
+    "Kijima I, 12,000 paths": {"draws": 12_000, "model": {"family": "kijima1"}},
 }
 
 
@@ -72,7 +73,7 @@ def main() -> None:
             return np.min(spent, axis=0)
 
         def large(name: str) -> None:
-            job = run(site.client, "forecasts", **{**LARGE_FORECAST, "model": MODELS[name]})
+            job = run(site.client, "forecasts", **LARGE_FORECAST | CASES[name])
             results[name].append(job["result"])
 
         def small() -> None:
@@ -84,17 +85,17 @@ def main() -> None:
         measure("A small forecast, with its POST and its wait", small, SMALL_JOBS)
         for count, workers in enumerate(("one worker", "two workers"), 1):
             site.add_workers(count - len(site.workers))
-            for name in MODELS:
-                load = f"The large forecast on {workers}"
+            for name in CASES:
+                load = f"The first forecast above on {workers}"
                 seconds[name, count] = measure(load, partial(large, name), REPEATS)
         with site.database.glance() as connection:
             query = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
             connections = connection.scalar(text(query)) - 1
 
-    size = f"{UNITS:,} units, {LARGE_FORECAST['draws']:,} paths (best of {REPEATS})"
+    size = f"{UNITS:,} units (best of {REPEATS})"
     print(f"| {size} | One worker, s | Two, s | Speed-up | In the busier one's processor time |")
     print("|---|---|---|---|---|")
-    for name in MODELS:
+    for name in CASES:
         assert all(result == results[name][0] for result in results[name]), "the results differ"
         one, two = seconds[name, 1], seconds[name, 2]
         by_clock, by_processor = one / two

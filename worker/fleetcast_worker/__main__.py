@@ -7,12 +7,14 @@ from contextlib import suppress
 from fleetcast_service.logs import configure_logs, logs_are_text
 from fleetcast_service.serving.starting import loading
 from fleetcast_service.settings import Settings
+from fleetcast_worker.allocator import keep_freed_memory
 
 
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     settings = Settings()
     configure_logs(settings)
+    keep_freed_memory()
 
     with loading():
         from fleetcast_worker.catalog import warm_ups
