@@ -10,9 +10,10 @@ import numpy as np
 import psutil
 from sqlalchemy import text
 
+from benchmarks.timing import best_time
 from fleetcast_service import demo
 from tests.support.cluster import Cluster, cluster, job_processes
-from tests.support.jobs import run, upload
+from tests.support.jobs import ended, run, submit, upload
 from tests.support.postgres import Postgres
 
 UNITS, REPEATS, SMALL_JOBS, IDLE_SECONDS = 5000, 3, 100, 10
@@ -25,9 +26,8 @@ LARGE_FORECAST = {
     "model": {"family": "nhpp", "frailty": "gamma"},
 }
 CASES = {
-    "Power law with gamma frailty, 2,000 paths": {},
-    "The same, 12,000 paths": {"draws": 12_000},
-    "Kijima I, 12,000 paths": {"draws": 12_000, "model": {"family": "kijima1"}},
+    "Power law with gamma frailty": {"draws": 6000},
+    "Kijima I": {"draws": 6000, "model": {"family": "kijima1"}},
 }
 
 
@@ -76,6 +76,12 @@ def main() -> None:
             job = run(site.client, "forecasts", **LARGE_FORECAST | CASES[name])
             results[name].append(job["result"])
 
+        def pair(name: str) -> None:
+            """Each worker takes one whole job: the most that this machine's cores can give."""
+            request = LARGE_FORECAST | CASES[name]
+            for job in [submit(site.client, "forecasts", **request) for _ in range(2)]:
+                assert ended(site.client, job)["status"] == "succeeded"
+
         def small() -> None:
             run(site.client, "forecasts", fleet=demo.FLEET, horizon=360, model={"family": "nhpp"})
 
@@ -88,18 +94,18 @@ def main() -> None:
             for name in CASES:
                 load = f"The first forecast above on {workers}"
                 seconds[name, count] = measure(load, partial(large, name), REPEATS)
+        pairs = {name: best_time(partial(pair, name), 60, REPEATS) for name in CASES}
         with site.database.glance() as connection:
             query = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
             connections = connection.scalar(text(query)) - 1
 
-    size = f"{UNITS:,} units (best of {REPEATS})"
-    print(f"| {size} | One worker, s | Two, s | Speed-up | In the busier one's processor time |")
-    print("|---|---|---|---|---|")
+    print("| Forecast | One worker | Two | Speed-up | In processor time | With a job each |")
+    print("|---" * 6 + "|")
     for name in CASES:
         assert all(result == results[name][0] for result in results[name]), "the results differ"
         one, two = seconds[name, 1], seconds[name, 2]
-        by_clock, by_processor = one / two
-        print(f"| {name} | {one[0]:.1f} | {two[0]:.1f} | {by_clock:.2f} | {by_processor:.2f} |")
+        ratios = " | ".join(f"{ratio:.2f}" for ratio in (*one / two, 2 * one[0] / pairs[name]))
+        print(f"| {name} | {one[0]:.1f} s | {two[0]:.1f} s | {ratios} |")
     print(f"\nThe results are identical. The API and two workers held {connections} connections.\n")
     print("| Load on PostgreSQL | Processor, ms | Commits | Log written, kB |\n|---|---|---|---|")
     for name, (cpu, commits, written) in loads.items():
