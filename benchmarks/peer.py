@@ -105,7 +105,7 @@ def bayes_race():
     rows = as_rows(fleet)
 
     def theirs():
-        # Its default, a grid, had not finished after several minutes and 19 GB.
+        # Its default, a grid, needs over 14 GB on this fleet.
         posterior = recurrent.GeneralizedRenewal.fit_bayes(**rows, method="laplace")
         return np.log(posterior.count(HORIZON, draws=250, items=PATHS // 250).mean)
 
