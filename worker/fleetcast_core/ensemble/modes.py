@@ -51,17 +51,13 @@ class Density:
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """The densities, and the rows of parameters."""
         space = self.likelihood.space
-        points = points.clip(*self.limits)
+        points = points.clip(*space.limits(sampling=True))
         rows = space.rows(points, self.likelihood.model.memory or 0, sampling=True)
         rows[:, LEVEL] = 0.0
         density, rows[:, LEVEL] = self.likelihood.levelled(rows, points[:, self.level], self.runner)
         for index, prior in self._priors.items():
             density = density + prior.log_density(points[:, index])
         return density + self._normalising, rows
-
-    @cached_property
-    def limits(self) -> tuple[Floats, Floats]:
-        return self.likelihood.space.limits(sampling=True)
 
     @property
     def level(self) -> int:
@@ -104,7 +100,7 @@ class Mode:
         # With a shape of 1, repairs would have no effect to climb along.
         if {"q", "rho", "minimal_shape"} & set(names):
             starts[:, names.index("shape")] = 0.5
-        low, high = density.limits
+        low, high = likelihood.space.limits(sampling=True)
         climbs = maximise(density, starts, low, high, give_up_below=1.0, tolerance=0.02)
         best = climbs.points[climbs.values.argmax()][None]
         hessian = derivatives(density, best, low[None], high[None], np.arange(len(low)))[1][0]

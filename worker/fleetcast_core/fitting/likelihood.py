@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections import deque
 from dataclasses import replace
 from functools import cached_property
 
@@ -158,9 +157,9 @@ class Likelihood:
         if self._scan_cost(memory) > _WORTH_SHARING:
             firsts: dict[bytes, int] = {}
             shared = np.array([firsts.setdefault(row.tobytes(), at) for at, row in enumerate(bare)])
-        order, out = shared.argsort(kind="stable"), np.empty((2, len(rows)))
+        order = shared.argsort(kind="stable")
 
-        def fill(first: int) -> None:
+        def piece(first: int) -> Floats:
             own = order[first : first + size]
             fresh = np.ones(len(own), dtype=bool)
             fresh[1:] = shared[own[1:]] != shared[own[:-1]]
@@ -169,15 +168,12 @@ class Likelihood:
                 scan = fresh.cumsum() - 1
                 log_intensity, integral = log_intensity[scan], integral[scan]
             with np.errstate(all="ignore"):
-                out[:, own] = self._finish(
+                return self._finish(
                     rows[own], log_intensity, integral, None if extra is None else extra[own]
                 )
 
-        if size >= len(rows):
-            runner.report()
-            fill(0)
-        else:
-            deque(runner.part(0, 0).map(fill, range(0, len(rows), size)), maxlen=0)
+        out = np.empty((2, len(rows)))
+        out[:, order] = np.hstack(list(runner.part(0, 0).map(piece, range(0, len(rows), size))))
         return out
 
     def _bare(self, rows: Floats) -> Floats:

@@ -90,7 +90,7 @@ def describe(maximum: Maximum, level: float, runner: Runner) -> Fit:
         notices.append(_ridge_notice(space, peak.on_ridge))
     drops = maximum.peaks.logliks[0] - maximum.peaks.logliks - _LUCK
     if len(close := np.flatnonzero(2 * drops < z**2)) > 1:
-        rivals += _at_other_memories(maximum, close, runner)
+        rivals += _at_other_memories(maximum, drops, close, runner)
         notices.append(_memory_notice(maximum.peaks.points[close, -1]))
     for drop, rival in rivals:
         if 2 * drop < z**2:
@@ -131,14 +131,13 @@ def _surroundings(
 
 
 def _at_other_memories(
-    maximum: Maximum, close: Ints, runner: Runner
+    maximum: Maximum, drops: Floats, close: Ints, runner: Runner
 ) -> list[tuple[float, Surroundings]]:
     """Of the peaks that come `close`: the next best two, and the least and greatest memory."""
     peaks, memories = maximum.peaks, maximum.peaks.points[close, -1]
     chosen = np.setdiff1d([*close[1:3], close[memories.argmin()], close[memories.argmax()]], 0)
     rows = Surface(maximum.likelihood, runner).rows(peaks.points[chosen])
-    drops = peaks.logliks[0] - peaks.logliks[chosen] - _LUCK
-    return list(zip(drops, _surroundings(maximum, rows, runner), strict=True))
+    return list(zip(drops[chosen], _surroundings(maximum, rows, runner), strict=True))
 
 
 def _along_profile(
