@@ -1,13 +1,14 @@
 """Does `auto` keep up with the true model on textbook fleets, and hold on unruly ones?
 
 Each forecast is scored against hundreds of samples of its fleet's true future, so that few fleets
-give a precise figure. Arguments: the fleets in each row of the three tables.
+give a precise figure. Arguments: the fleets in each row of the four tables.
 """
 
 import sys
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from fleetcast_core.backtest.rolling import BASELINES
 from fleetcast_core.backtest.scores import crps
@@ -53,6 +54,25 @@ def textbook(name, seed):
     return fleet, Model(name, frailty="gamma", fixed={**fixed, "frailty_variance": 0.5})
 
 
+def varied(name, seed):
+    """The same families with other parameters and memories, in fleets of other sizes."""
+    rng, truth = np.random.default_rng([seed, 5]), TRUTHS[name]
+    fixed = {}
+    for parameter, value in truth.fixed.items():
+        if "shape" in parameter:
+            fixed[parameter] = 1 + (value - 1) * rng.uniform(0.55, 1.3)
+        elif "scale" in parameter:
+            fixed[parameter] = value * rng.uniform(0.85, 1.5)
+        elif parameter == "ratio":
+            fixed[parameter] = value ** rng.uniform(-1, 1.25)
+        else:
+            fixed[parameter] = special.expit(special.logit(value) + rng.normal(0, 0.6))
+    truth = replace(truth, fixed=fixed, memory=truth.memory and int(rng.integers(2, 5)))
+    units = rng.choice([8, 20, 50, 100])
+    ends = np.full(units, 80.0) if seed % 2 else rng.uniform(40, 100, units)
+    return replace(truths.simulated(truth, units, seed, ends), attributes={}), truth
+
+
 def forecasts(fleet, horizons, model, seed, uncertain=True):
     """The counts on every path at each horizon, from one fit."""
     needs, total = Needs(max(horizons), DRAWS, uncertain, seed, Runner(1)), Breakdown()
@@ -70,9 +90,8 @@ def scores(counts, futures):
     return loss, np.mean((low <= futures) & (futures <= high)), high - low
 
 
-def textbook_trial(name, seed):
+def textbook_trial(fleet, truth, seed):
     """Scores by model (auto, the true family, the true parameters) and horizon."""
-    fleet, truth = textbook(name, seed)
     futures = list(forecasts(fleet, HORIZONS, truth, seed + 10**6))
     auto = [next(forecasts(fleet, [horizon], AUTO, seed)) for horizon in HORIZONS]
     fitted = forecasts(fleet, HORIZONS, replace(truth, fixed={}), seed)
@@ -85,23 +104,34 @@ def unruly_trial(kind, seed):
     return [scores(*forecasts(fleet, [horizon], m, seed, wide), futures) for m, wide in entries]
 
 
-def textbook_table(names, fleets):
+def ratio_of_sums(top, bottom):
+    """With its standard error."""
+    ratio = top.sum() / bottom.sum()
+    return ratio, np.linalg.norm(top - ratio * bottom) / bottom.sum()
+
+
+def textbook_table(make, names, fleets):
     print(
         "| True model | Horizon | Coverage | Its family's | CRPS / its family's | "
         "Width / its family's | CRPS / true parameters' |\n|---|---|---|---|---|---|---|"
     )
     misses = []
     for name in names:
-        means = np.mean([textbook_trial(name, seed) for seed in range(fleets)], axis=0)
-        for horizon, auto, fitted, known in zip(HORIZONS, *means, strict=True):
-            loss, _, width = auto / fitted
+        trials = np.array([textbook_trial(*make(name, seed), seed) for seed in range(fleets)])
+        if make is varied:  # so that the big fleets do not outweigh the small
+            trials[..., ::2] /= trials[:, 2:, :, :1]
+        for horizon, (auto, fitted, known) in zip(
+            HORIZONS, trials.transpose(2, 1, 3, 0), strict=True
+        ):
+            (loss, error), coverage = ratio_of_sums(auto[0], fitted[0]), auto[1].mean()
             print(
-                f"| {name} | {horizon:,} | {auto[1]:.1%} | {fitted[1]:.1%} | {loss:.2f} | "
-                f"{width:.2f} | {auto[0] / known[0]:.2f} |",
+                f"| {name} | {horizon} | {coverage:.1%} | {fitted[1].mean():.1%} | "
+                f"{loss:.2f} ± {error:.2f} | {auto[2].sum() / fitted[2].sum():.2f} | "
+                f"{auto[0].sum() / known[0].sum():.2f} |",
                 flush=True,
             )
-            if loss > MOST_CRPS or not COVERAGE[0] <= auto[1] <= COVERAGE[1]:
-                misses.append(f"{name} at {horizon}")
+            if loss > MOST_CRPS or not COVERAGE[0] <= coverage <= COVERAGE[1]:
+                misses.append(f"{name} at {horizon} ({make.__name__})")
     return misses
 
 
@@ -144,8 +174,10 @@ def unruly_table(kinds, fleets):
     return misses
 
 
-def main(textbooks=60, unrulies=100, power_laws=1000):
-    misses = textbook_table([*TRUTHS, "competing_risks"], textbooks)
+def main(textbooks=100, varieds=60, unrulies=100, power_laws=1000):
+    misses = textbook_table(textbook, [*TRUTHS, "competing_risks"], textbooks)
+    print()
+    misses += textbook_table(varied, TRUTHS, varieds)
     print()
     misses += unruly_table(KINDS, unrulies)
     print()

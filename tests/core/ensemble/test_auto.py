@@ -15,7 +15,7 @@ from fleetcast_core.model import Covariate, Model
 from fleetcast_core.notices import Unsuitable
 from fleetcast_core.prediction import forecast, predictor_for
 from fleetcast_core.runner import Runner
-from tests.support import causes, vehicles
+from tests.support import causes, truths, vehicles
 from tests.support.unruly import unruly
 
 AUTO = Model("auto")
@@ -94,6 +94,37 @@ def test_a_trend_beyond_the_ages_seen_is_hedged_at_a_short_horizon_only():
     assert ensemble(fleet, 1000).details["patterns"]["reversion"] == 0
     found, named = quick(fleet, 150).total, quick(fleet, 150, Model()).total
     assert found.lower < named.lower < found.median < named.median
+
+
+def test_a_trend_that_repairs_explain_is_not_hedged():
+    truth = Model("kijima1", fixed={"shape": 4.0, "scale": 18.0, "q": 0.1})
+    fleet = truths.simulated(truth, 20, ends=np.full(20, 80.0))
+    assert ensemble(fleet, 12).details["patterns"]["reversion"] == 0
+
+
+def test_a_memory_as_long_as_the_histories_is_found():
+    truth = truths.TRUTHS["esi"]
+    fleet = truths.simulated(truth, 100, ends=np.full(100, 50.0))
+    assert fleet.failures.mean() < 2 * truth.memory
+    assert ensemble(fleet, 60).details["members"][0]["model"].memory == truth.memory
+    true_mean = quick(fleet, 60, truth).total.mean
+    assert quick(fleet, 60).total.mean == pytest.approx(true_mean, rel=0.05)
+
+
+def test_memories_that_fit_alike_share_the_weight():
+    members = ensemble(truths.simulated(truths.TRUTHS["ari"], 20), 60).details["members"]
+    used = [one["model"] for one in members if one["weight"] and one["model"].family == "ari"]
+    assert len({model.memory for model in used}) > 1
+    assert len({one["name"] for one in members}) == len(members)
+
+
+def test_shrinking_gaps_never_run_away():
+    truth = Model("geometric", fixed={"shape": 3.0, "scale": 13.0, "ratio": 1.08})
+    fleet = truths.simulated(truth, 30, ends=np.full(30, 80.0))
+    assert weight_of(ensemble(fleet, 10), "geometric") > 0.5
+    # The true gaps add up to about 157, so by then the true model has no finite forecast.
+    assert weight_of(ensemble(fleet, 80), "geometric") == 0
+    assert quick(fleet, 80).total.upper < 5 * fleet.failures.sum()
 
 
 def test_a_stock_plan_does_not_lean_to_the_constant_rate():
@@ -200,10 +231,12 @@ def test_no_uncertainty_is_narrower():
 
 
 def test_recent_level_follows_the_latest_rate():
-    rng = np.random.default_rng(0)
-    ages = np.append(rng.uniform(0, 1000, 100), rng.uniform(700, 1000, 120))
-    fleet = Fleet.from_histories([ages], [1000])
-    assert quick(fleet, 100, Model("recent_level")).total.mean == pytest.approx(50, rel=0.25)
+    rng, means = np.random.default_rng(0), []
+    for _ in range(10):
+        ages = np.append(rng.uniform(0, 1000, 100), rng.uniform(700, 1000, 120))
+        fleet = Fleet.from_histories([ages], [1000])
+        means.append(quick(fleet, 100, Model("recent_level")).total.mean)
+    assert np.mean(means) == pytest.approx(50, rel=0.12)
 
 
 def _inspected():

@@ -68,7 +68,8 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
     best = max(member["score"] for member in members)
     for member in members:
         member["score"] -= best
-        member["why"] += f". {_verdict(member['score'], member['weight'])}."
+        twice = standing.by_horizons and member["model"].family in ("nhpp", "recent_level")
+        member["why"] += f". {_verdict(member['score'], member['weight'], twice)}."
     chances = weights.sum(axis=0) @ (past.motions.table > 0)
     return {
         "members": sorted(members, key=lambda member: (-member["weight"], -member["score"])),
@@ -80,7 +81,7 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
     }
 
 
-def _verdict(score: float, weight: float) -> str:
+def _verdict(score: float, weight: float, by_horizons: bool) -> str:
     if score == 0:
         return "It predicted this fleet's past best"
     if score > -_AS_GOOD:
@@ -88,6 +89,6 @@ def _verdict(score: float, weight: float) -> str:
     else:
         times = f"{np.exp(-score):,.0f} times" if score > -9 else "far"
         verdict = f"It found this fleet's past {times} less likely than the best did"
-    if score < -_BY_FAR and weight > _SIZEABLE:
+    if by_horizons and score < -_BY_FAR and weight > _SIZEABLE:
         return f"{verdict}, but did well on the totals of whole horizons"
     return verdict if weight else f"{verdict}, and was left out"

@@ -23,34 +23,34 @@ class Candidate:
     idea: str
 
 
-CONSTANT = Candidate("constant rate", Model("nhpp", "constant"), 0.28, "One rate at every age")
+CONSTANT = Candidate("constant rate", Model("nhpp", "constant"), 0.6, "One rate at every age")
 POWER_LAW = Candidate(
     "power law", Model("nhpp", "power_law"), 0.3, "The rate rises or falls steadily with age"
 )
 LOG_LINEAR = Candidate(
-    "log-linear trend", Model("nhpp", "log_linear"), 0.04, "The rate changes exponentially with age"
+    "log-linear trend", Model("nhpp", "log_linear"), 0.01, "The rate changes exponentially with age"
 )
 CURVED = Candidate(
-    "curved trend", Model("nhpp", "weibull_log_linear"), 0.02, "The trend with age turns"
+    "curved trend", Model("nhpp", "weibull_log_linear"), 0.01, "The trend with age turns"
 )
 BATHTUB = Candidate(
-    "levelling trend", Model("nhpp", "bounded_bathtub"), 0.1, "The rate levels off with age"
+    "levelling trend", Model("nhpp", "bounded_bathtub"), 0.12, "The rate levels off with age"
 )
-RENEWAL = Candidate("renewal", Model("renewal"), 0.04, "Each repair makes a unit as good as new")
+RENEWAL = Candidate("renewal", Model("renewal"), 0.05, "Each repair makes a unit as good as new")
 TRP = Candidate(
-    "trend-renewal", Model("trp"), 0.06, "Failures come evenly or in bursts, around a trend"
+    "trend-renewal", Model("trp"), 0.075, "Failures come evenly or in bursts, around a trend"
 )
 REPAIRS = (
-    Candidate("Kijima I", Model("kijima1"), 0.03, "A repair undoes part of the latest wear"),
+    Candidate("Kijima I", Model("kijima1"), 0.075, "A repair undoes part of the latest wear"),
     Candidate("Kijima II", Model("kijima2"), 0.03, "A repair undoes part of all wear"),
 )
 GEOMETRIC = Candidate(
     "geometric", Model("geometric"), 0.03, "Each gap is a fixed share of the one before"
 )
 REMEMBERING = (
-    Candidate("age reduction", Model("ara"), 0.02, "The last few repairs take off some age"),
-    Candidate("intensity reduction", Model("ari"), 0.02, "The last few repairs lower the rate"),
-    Candidate("smoothing", Model("esi"), 0.02, "The last few failures count, the oldest most"),
+    Candidate("age reduction", Model("ara"), 0.01, "The last few repairs take off some age"),
+    Candidate("intensity reduction", Model("ari"), 0.015, "The last few repairs lower the rate"),
+    Candidate("smoothing", Model("esi"), 0.025, "The last few failures count, the oldest most"),
     Candidate("two parts", Model("wu_scarf"), 0.02, "Repairs renew some parts and not others"),
     Candidate("moving average", Model("mai"), 0.02, "The rate depends on the last few failures"),
 )
@@ -58,12 +58,17 @@ MTRP = Candidate(
     "multi-level trend-renewal", Model("mtrp"), 0.3, "Replacing the subsystem renews the part"
 )
 
+# Scores count for this much. A forecast's loss grows with the square of a wrong member's weight, so
+# weights that stay spread cost little, and models that fit alike may part ways in the future.
+TRUST = 0.65
+
 _EVENTS_FOR_ROLES, _EVENTS_FOR_REPAIRS, _EVENTS_FOR_CURVES = 5, 12, 30
 _LONGEST_EXPONENTIAL = 2.0  # the horizon for such trends, in multiples of the greatest age
 _OUTCLASSED = 3.5  # in log odds, beside a simpler model
+_PAST_ITS_BEST = 1.5  # in log odds, beside a shorter memory
 _PROMISING = -1.0
 _MOST_TO_REMEMBER = 30_000  # events: beyond this, searching the memories takes too long
-_MEMORIES = (2, 3, 5, 8)
+_MEMORIES = (2, 3, 4, 5, 6, 8)
 _EXPONENTIAL = (LOG_LINEAR, CURVED, GEOMETRIC)
 
 
@@ -74,7 +79,7 @@ class Entrant:
 
     @property
     def odds(self) -> float:
-        return self.mode.evidence + np.log(self.candidate.prior)
+        return TRUST * self.mode.evidence + np.log(self.candidate.prior)
 
 
 def first_mode(
@@ -119,7 +124,7 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
         remembering = _EVENTS_FOR_CURVES <= events <= _MOST_TO_REMEMBER
         for family in REMEMBERING if remembering else ():
             if family is REMEMBERING[0] or lead(gaps) > _PROMISING:
-                gaps += _best_memory(fitted(*_with_memories(family, fleet), near=near))
+                gaps += _likely_memories(fitted(*_with_memories(family, fleet), near=near), bar)
         if lead(gaps) > 0:
             gaps += fitted(GEOMETRIC, near=near)
         if len(fleet.subsystem) + len(fleet.scheduled_subsystem) and events >= _EVENTS_FOR_ROLES:
@@ -139,19 +144,28 @@ def entrants(constant: Entrant, horizon: float, runner: Runner) -> list[Entrant]
 
 
 def _with_memories(candidate: Candidate, fleet: Fleet) -> list[Candidate]:
-    """Only those that the histories outlast: the past cannot show where a longer one ends."""
+    """Only those that the histories reach: the past cannot show where a longer one ends."""
     typical = fleet.failures @ fleet.failures / fleet.failures.sum()
-    memories = [one for one in _MEMORIES if one <= max(2, typical / 2)]
+    memories = [one for one in _MEMORIES if one <= max(3, typical)]
     if candidate.model.family == "ari":  # in the others, a memory of 1 is a model tried already
         memories.insert(0, 1)
-    return [replace(candidate, model=replace(candidate.model, memory=one)) for one in memories]
+    return [
+        Candidate(
+            f"{candidate.name}, memory {one}",
+            replace(candidate.model, memory=one),
+            candidate.prior * min(1.0, 2 / one) ** 2,
+            candidate.idea,
+        )
+        for one in memories
+    ]
 
 
-def _best_memory(rising: Iterator[Entrant]) -> list[Entrant]:
-    """Stops fitting once a longer memory does worse."""
-    best: list[Entrant] = []
+def _likely_memories(rising: Iterator[Entrant], bar: float) -> list[Entrant]:
+    """Stops fitting once a longer memory does clearly worse, or neither gains nor reaches `bar`."""
+    found: list[Entrant] = []
     for entrant in rising:
-        if best and entrant.odds < best[0].odds:
+        best = max((one.odds for one in found), default=-np.inf)
+        if entrant.odds < max(best - _PAST_ITS_BEST, min(best, bar)):
             break
-        best = [entrant]
-    return best
+        found.append(entrant)
+    return found

@@ -86,9 +86,10 @@ class Reversion:
 
 
 def _premium(standing: Standing, unseen: float) -> float:
-    """Less for a curve that many events bear out."""
+    """Less for a curve that many events bear out, or that the gaps between failures explain."""
     events = standing.past.counts.sum()
-    for_trend = unseen * _FOR_A_TREND / (1 + events / _EVENTS_TO_HALVE_IT)
+    doubt = unseen**2 * (1 - standing.repairs_matter)
+    for_trend = doubt * _FOR_A_TREND / (1 + events / _EVENTS_TO_HALVE_IT)
     return max(for_trend, standing.unruly * _FOR_A_MOVE)
 
 

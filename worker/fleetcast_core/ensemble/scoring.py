@@ -18,6 +18,7 @@ from fleetcast_core.ensemble.level_filter import Track, follow
 from fleetcast_core.ensemble.modes import Mode
 from fleetcast_core.ensemble.motions import Motions, yearly_wave
 from fleetcast_core.ensemble.periods import Periods
+from fleetcast_core.ensemble.runaway import outlasts
 from fleetcast_core.fitting.likelihood import Likelihood
 from fleetcast_core.fleet import Fleet
 from fleetcast_core.layout import FRAILTY
@@ -30,7 +31,7 @@ _WIDENING = 1.25
 _WIDEST = 1.3  # a standard deviation, on axes where 1 is a large step
 _HOPELESS = 14.0  # a motion that scores this much under the best is not tried on the whole cloud
 _SCOUTS = 4
-_FIRST_WEIGHT, _LAST_WEIGHT = 0.2, 1.8
+_FIRST_WEIGHT, _LAST_WEIGHT = 0.6, 1.4
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Meter:
             return np.maximum(expected / expected.sum(), 1e-12) * self.likelihood.events
 
 
-def score(mode: Mode, past: Past) -> Scored:
+def score(mode: Mode, past: Past, horizon: float) -> Scored:
     meter, density = Meter(mode.likelihood, past), mode.density
     size = int(density.own.sum())
     centre, root = _spread(mode, meter, past.counts)
@@ -133,7 +134,7 @@ def score(mode: Mode, past: Past) -> Scored:
     volume = np.linalg.slogdet(2 * np.pi * mode.leftover)[1] / 2 + np.linalg.slogdet(root)[1]
     log_weight = heights + volume + ((white**2).sum(axis=1) + size * np.log(2 * np.pi)) / 2
     expected = meter(rows)
-    usable = np.isfinite(log_weight + expected.sum(axis=1))
+    usable = np.isfinite(log_weight + expected.sum(axis=1)) & outlasts(mode, rows, horizon)
     if not usable.any():
         raise Unsuitable(f"`{mode.model.family}` cannot be scored on this fleet.", "model")
     log_weight = log_weight[usable] - np.log(len(white))

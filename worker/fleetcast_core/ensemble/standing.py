@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fleetcast_core.arrays import Floats
-from fleetcast_core.ensemble.candidates import CONSTANT, POWER_LAW, Candidate, Entrant
+from fleetcast_core.ensemble.candidates import CONSTANT, POWER_LAW, TRUST, Candidate, Entrant
 from fleetcast_core.ensemble.causes import COMPETING, score_causes
 from fleetcast_core.ensemble.horizons import horizon_scores
 from fleetcast_core.ensemble.modes import Mode
@@ -21,7 +21,7 @@ from fleetcast_core.notices import Unsuitable
 _LEAST_WEIGHT = 0.01
 _SURELY = 4  # a power, which leaves little of a probability that is not near 1
 _UNRULY, _WORTH_A_LOOK = 0.3, 0.1
-_DOUBT_OF_NO_TREND = 2.0  # in log odds: about what the power law pays for its extra parameter
+_DOUBT_OF_NO_TREND = 2.5  # in log odds: undoes its prior, and what a trend pays for its parameter
 _BY_HORIZONS = 0.6  # of the weight, in an unruly fleet
 
 
@@ -39,6 +39,7 @@ class Standing:
     contenders: list[Contender]
     weights: Floats  # (contenders, motions)
     unruly: float  # near 1 only if no model fits without a level that moves
+    by_horizons: bool  # whether the Poisson models were scored on whole horizons too
 
     @classmethod
     def of(
@@ -49,28 +50,39 @@ class Standing:
         for done, entrant in enumerate(entrants, 1):
             candidate, mode = entrant.candidate, entrant.mode
             with suppress(Unsuitable):
-                contenders.append(Contender(candidate, mode.model, mode, score(mode, past)))
+                scored = score(mode, past, needs.horizon)
+                contenders.append(Contender(candidate, mode.model, mode, scored))
                 if by_cause and candidate is POWER_LAW:
                     model, scored = score_causes(mode, past, runner.part(0, 0))
                     contenders.append(Contender(COMPETING, model, None, scored))
             runner.report(done / len(entrants))
-        log_prior = np.log([[one.candidate.prior] for one in contenders]) + past.motions.log_prior
-        log_prior[:, past.motions.still & must_move] = -np.inf
+        of_models = np.log([[one.candidate.prior] for one in contenders])
         if needs.one_sided:
-            log_prior[[one.candidate is CONSTANT for one in contenders]] -= _DOUBT_OF_NO_TREND
-        weights = special.softmax(log_prior + [one.scored.score for one in contenders])
+            of_models[[one.candidate is CONSTANT for one in contenders]] -= _DOUBT_OF_NO_TREND
+        of_motions = np.where(past.motions.still & must_move, -np.inf, past.motions.log_prior)
+        joint = of_motions + [one.scored.score for one in contenders]
+        evidence = special.logsumexp(joint, axis=1, keepdims=True)
+        weights = special.softmax(of_models + joint - (1 - TRUST) * evidence)
         moves = np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
         unruly = float(weights[:, moves].sum() ** _SURELY)
         leader = contenders[weights.sum(axis=1).argmax()]
-        if unruly > _UNRULY and not _heeds_actions(leader):
+        by_horizons = unruly > _UNRULY and not _heeds_actions(leader)
+        if by_horizons:
             scores = np.full(weights.shape, -np.inf)
             for index, one in enumerate(contenders):
                 simple = one.candidate in (CONSTANT, POWER_LAW)
                 if simple or (one.model.family == "nhpp" and weights[index].sum() > _WORTH_A_LOOK):
                     scores[index] = horizon_scores(past, one.scored, needs.horizon)
-            weights += unruly * _BY_HORIZONS * (special.softmax(log_prior + scores) - weights)
+            second = special.softmax(of_models + of_motions + scores)
+            weights += unruly * _BY_HORIZONS * (second - weights)
         weights[weights.sum(axis=1) < _LEAST_WEIGHT] = 0.0
-        return cls(past, contenders, weights / weights.sum(), unruly)
+        return cls(past, contenders, weights / weights.sum(), unruly, by_horizons)
+
+    @property
+    def repairs_matter(self) -> float:
+        """Near 1 only if no Poisson model fits."""
+        poisson = [one.model.family in ("nhpp", "competing_risks") for one in self.contenders]
+        return float(max(1 - self.weights[poisson].sum(), 0) ** _SURELY)
 
 
 def _heeds_actions(contender: Contender) -> bool:
