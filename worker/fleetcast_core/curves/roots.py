@@ -20,7 +20,7 @@ def solve(
     Newton's method, with bisection wherever that leaves the bracket or is slow.
     """
     time = guess if low < guess < high else (low + high) / 2
-    last_step = high - low
+    last_step, converging = high - low, False
     for _ in range(200):
         value, slope = at(model, time)
         if value < target:
@@ -29,11 +29,15 @@ def solve(
             high = time
         step = (target - value) / slope
         if low <= time + step <= high and abs(step) < 0.7 * last_step:
-            # Convergence is quadratic, so a step this small is the last that matters.
-            settled = abs(step) <= 1e-6 * min(last_step, time)
+            # Convergence is quadratic, so the next step would be about step³ / last_step².
+            shrinking = abs(step) / last_step
+            settled = shrinking <= (1e-2 if converging else 1e-6) and (
+                abs(step) * shrinking**2 <= 1e-12 * time
+            )
+            converging = True
         else:
             step = (low + high) / 2 - time
-            settled = high - low <= 1e-14 * high
+            settled, converging = high - low <= 1e-14 * high, False
         time += step
         last_step = abs(step)
         if settled:

@@ -99,13 +99,30 @@ def _smoothed(model: tuple[Floats, Floats], time: float) -> tuple[float, float]:
 
 
 @lean_kernel
+def _first_guess(share: float, first: float, last: float) -> float:
+    """Where a cubic that goes from 0 to 1, with these slopes at its ends, is near `share`."""
+    if not first < 1 < last:
+        return math.sqrt(share)
+    cubic = min(max(first + last - 2, 0.0), 1 - first)
+    square = 1 - first - cubic
+    place = 2 * share / (first + math.sqrt(first**2 + 4 * (1 - first) * share))
+    for _ in range(2):
+        value = place * (first + place * (square + place * cubic))
+        place += (share - value) / (first + place * (2 * square + 3 * place * cubic))
+    return place
+
+
+@lean_kernel
 def _advance(row: Floats, state: Floats, failures: Floats, leg: Leg) -> tuple[float, float]:
     model = row, failures
-    before, after = _smoothed(model, leg.now)[0], _smoothed(model, leg.stop)[0]
+    before, first_rate = _smoothed(model, leg.now)
+    after, last_rate = _smoothed(model, leg.stop)
     whole = (after - before) * leg.boost
     if whole <= leg.budget:
         return leg.stop, whole
-    guess = leg.now + (leg.stop - leg.now) * math.sqrt(leg.budget / whole)
+    length = leg.stop - leg.now
+    pace = length / (after - before)
+    guess = leg.now + length * _first_guess(leg.budget / whole, first_rate * pace, last_rate * pace)
     time = solve(_smoothed, model, before + leg.budget / leg.boost, leg.now, leg.stop, guess)
     return failure_time(time, leg), leg.budget
 
