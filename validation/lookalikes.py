@@ -19,7 +19,7 @@ from validation.auto import HORIZONS, MOST_CRPS, TRUTHS, forecasts, textbook
 
 PAIRS = (("kijima2", "ara"), ("kijima2", "ari"), ("renewal", "geometric"))
 RULES = list(product(np.arange(-6, 6.1, 0.25), (0, 0.2, 0.4, 0.6, 0.8, 1, 1.5)))
-COUNTS = np.arange(600)  # far beyond any true future; cutting off here only favours the mix
+COUNTS = np.arange(600)  # far beyond any true future; a geometric forecast may have no end
 
 
 def distribution(fleet, model, seed):
