@@ -33,7 +33,7 @@ def wearing(units, events):
 
 
 def smoothed(units):
-    """From `esi`, the slowest family to simulate: 11 events a unit, and 3 more in a year."""
+    """From `esi`, which is slow to simulate: 11 events a unit, and 3 more in a year."""
     truth = truths.TRUTHS["esi"]
     truth = replace(truth, fixed={**truth.fixed, "scale": 230.0})
     ends = np.random.default_rng(0).uniform(1000, 1750, units)
