@@ -13,6 +13,12 @@ from fleetcast_service.charts.wording import (
 )
 
 _MOST_ROWS, _FEWEST_MEMBERS = 15, 6
+# On a line of its own, as a narrow chart would cut off all that tells two members apart.
+_MEMORY_BELOW: dict[str, Any] = {
+    "labelExpr": "split(datum.label, ', ')",
+    "labelLineHeight": 11,
+    "labelOffset": {"expr": "indexof(datum.label, ', ') < 0 ? 0 : -5"},
+}
 
 
 def types(subject: JobSubject) -> Spec:
@@ -62,7 +68,7 @@ def weights(subject: JobSubject) -> Spec:
         "Models in the blend",
         "A model weighs more the better it predicted this fleet's own past."
         + some_of(len(rows), len(members), "models", "the best"),
-        *draw.bars(rows, "Model", "Share of futures"),
+        *draw.bars(rows, "Model", "Share of futures", **_MEMORY_BELOW),
         height=draw.rows_high(len(rows)),
     )
 

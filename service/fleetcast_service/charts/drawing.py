@@ -144,9 +144,11 @@ def ranges(rows: Sequence[Row], what: str, title: str, percent: bool = False) ->
     ]
 
 
-def bars(rows: Sequence[Row], what: str, title: str, percent: bool = True) -> list[Spec]:
+def bars(
+    rows: Sequence[Row], what: str, title: str, percent: bool = True, **name_axis: Any
+) -> list[Spec]:
     """For each row's `name`, a bar of length `value` that ends in its `label`."""
-    y = names("name", [row["name"] for row in rows], what, labelLimit=300)
+    y = names("name", [row["name"] for row in rows], what, labelLimit=300, **name_axis)
     longest = max(row["value"] for row in rows) or 1
     axis = {"grid": True, "tickCount": 4, **({"format": ".0%"} if percent else {})}
     x = number("value", title, axis, domain=[0, 1.22 * longest], nice=False)
