@@ -110,7 +110,8 @@ def ratio_of_sums(top, bottom):
     return ratio, np.linalg.norm(top - ratio * bottom) / bottom.sum()
 
 
-def textbook_table(make, names, fleets):
+def textbook_table(make, names, fleets, relative=False):
+    """`relative` divides by the true parameters' CRPS, so that big fleets do not outweigh small."""
     print(
         "| True model | Horizon | Coverage | Its family's | CRPS / its family's | "
         "Width / its family's | CRPS / true parameters' |\n|---|---|---|---|---|---|---|"
@@ -118,7 +119,7 @@ def textbook_table(make, names, fleets):
     misses = []
     for name in names:
         trials = np.array([textbook_trial(*make(name, seed), seed) for seed in range(fleets)])
-        if make is varied:  # so that the big fleets do not outweigh the small
+        if relative:
             trials[..., ::2] /= trials[:, 2:, :, :1]
         for horizon, (auto, fitted, known) in zip(
             HORIZONS, trials.transpose(2, 1, 3, 0), strict=True
@@ -177,7 +178,7 @@ def unruly_table(kinds, fleets):
 def main(textbooks=100, varieds=60, unrulies=100, power_laws=1000):
     misses = textbook_table(textbook, [*TRUTHS, "competing_risks"], textbooks)
     print()
-    misses += textbook_table(varied, TRUTHS, varieds)
+    misses += textbook_table(varied, TRUTHS, varieds, relative=True)
     print()
     misses += unruly_table(KINDS, unrulies)
     print()

@@ -46,7 +46,10 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
     past, weights = standing.past, standing.weights
     members: list[dict[str, Any]] = []
     every, still = np.ones(weights.shape[1], dtype=bool), past.motions.still
-    for contender, weight in zip(standing.contenders, weights, strict=True):
+    by_horizons: dict[str, bool] = {}
+    for contender, weight, twice in zip(
+        standing.contenders, weights, standing.by_horizons, strict=True
+    ):
         candidate, model, own = contender.candidate, contender.model, contender.scored
         parts = [(candidate.name, candidate.idea, model, every)]
         if candidate is CONSTANT:
@@ -61,6 +64,7 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
                 if share
                 else None
             )
+            by_horizons[name] = twice
             members.append(
                 {"name": name, "model": named, "weight": share, "score": float(score)}
                 | {"level_moves": moves, "why": idea}
@@ -68,8 +72,8 @@ def details(standing: Standing, sizes: Sizes | None, reversion: Reversion) -> di
     best = max(member["score"] for member in members)
     for member in members:
         member["score"] -= best
-        twice = standing.by_horizons and member["model"].family in ("nhpp", "recent_level")
-        member["why"] += f". {_verdict(member['score'], member['weight'], twice)}."
+        verdict = _verdict(member["score"], member["weight"], by_horizons[member["name"]])
+        member["why"] += f". {verdict}."
     chances = weights.sum(axis=0) @ (past.motions.table > 0)
     return {
         "members": sorted(members, key=lambda member: (-member["weight"], -member["score"])),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fleetcast_core.arrays import Floats
+from fleetcast_core.arrays import Bools, Floats
 from fleetcast_core.ensemble.candidates import CONSTANT, POWER_LAW, TRUST, Candidate, Entrant
 from fleetcast_core.ensemble.causes import COMPETING, score_causes
 from fleetcast_core.ensemble.horizons import horizon_scores
@@ -39,7 +39,7 @@ class Standing:
     contenders: list[Contender]
     weights: Floats  # (contenders, motions)
     unruly: float  # near 1 only if no model fits without a level that moves
-    by_horizons: bool  # whether the Poisson models were scored on whole horizons too
+    by_horizons: Bools  # the contenders that were scored on whole horizons too
 
     @classmethod
     def of(
@@ -66,9 +66,8 @@ class Standing:
         moves = np.delete(past.motions.table, SEASON, axis=1).any(axis=1)
         unruly = float(weights[:, moves].sum() ** _SURELY)
         leader = contenders[weights.sum(axis=1).argmax()]
-        by_horizons = unruly > _UNRULY and not _heeds_actions(leader)
-        if by_horizons:
-            scores = np.full(weights.shape, -np.inf)
+        scores = np.full(weights.shape, -np.inf)
+        if unruly > _UNRULY and not _heeds_actions(leader):
             for index, one in enumerate(contenders):
                 simple = one.candidate in (CONSTANT, POWER_LAW)
                 if simple or (one.model.family == "nhpp" and weights[index].sum() > _WORTH_A_LOOK):
@@ -76,12 +75,13 @@ class Standing:
             second = special.softmax(of_models + of_motions + scores)
             weights += unruly * _BY_HORIZONS * (second - weights)
         weights[weights.sum(axis=1) < _LEAST_WEIGHT] = 0.0
+        by_horizons = scores.max(axis=1) > -np.inf
         return cls(past, contenders, weights / weights.sum(), unruly, by_horizons)
 
     @property
     def repairs_matter(self) -> float:
         """Near 1 only if no Poisson model fits."""
-        poisson = [one.model.family in ("nhpp", "competing_risks") for one in self.contenders]
+        poisson = [not one.mode or one.mode.likelihood.family.memoryless for one in self.contenders]
         return float(max(1 - self.weights[poisson].sum(), 0) ** _SURELY)
 
 
